@@ -1,0 +1,1 @@
+"""Error bars for flux-tower data, on xarray and dask."""
