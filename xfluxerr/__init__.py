@@ -1,1 +1,15 @@
-"""Error bars for flux-tower data, on xarray and dask."""
+"""Error bars for flux-tower data. Importing this package adds ``Dataset.fluxerr``."""
+
+from importlib.metadata import version as _version
+
+from xfluxerr import simulate
+from xfluxerr._errors import AssumptionWarning, InputError
+from xfluxerr.accessor import FluxerrAccessor
+
+__version__ = _version("xfluxerr")
+__all__ = [
+    "AssumptionWarning",
+    "FluxerrAccessor",
+    "InputError",
+    "simulate",
+]

@@ -1,0 +1,65 @@
+"""Assertions that every method's tests share."""
+
+from contextlib import contextmanager
+
+import dask
+import xarray as xr
+
+
+@contextmanager
+def no_compute():
+    """Fail if anything asks dask for a value."""
+
+    def refuse(*args, **kwargs):
+        raise AssertionError("a dask graph was computed")
+
+    with dask.config.set(scheduler=refuse):
+        yield
+
+
+def assert_lazy_and_layout_free(method, ds, chunks, rtol=1e-9):
+    """``method(ds)`` computes nothing, changes nothing, and is the same for any chunks,
+    layout and dimension order. ``ds`` is flat and in memory."""
+    before = ds.copy(deep=True)
+    expected = method(ds)
+    xr.testing.assert_identical(ds, before)
+    backwards = list(ds.dims)[::-1]
+    folded = ds.fluxerr.fold()
+    forms = [
+        ds.chunk(chunks),
+        ds.transpose(*backwards).chunk(chunks),
+        folded.chunk({**chunks, "day": 2}),
+        folded.transpose(*list(folded.dims)[::-1]).chunk({"day": 3}),
+    ]
+    for form in forms:
+        with no_compute():
+            result = method(form)
+        assert all(variable.chunks is not None for variable in result.data_vars.values())
+        result = result.compute()
+        if "day" in result.dims:
+            result = result.fluxerr.unfold().sel(time=expected.time)
+        assert list(result.data_vars) == list(expected.data_vars)
+        xr.testing.assert_allclose(
+            result.transpose(*expected.dims), expected.transpose(*expected.dims), rtol=rtol, atol=0
+        )
+
+
+def cf_findings(path):
+    """What the strict CF 1.11 check finds in a file. A check that crashed counts too."""
+    from compliance_checker.suite import CheckSuite
+
+    suite = CheckSuite()
+    suite.load_all_available_checkers()
+    dataset = suite.load_dataset(str(path))
+    try:
+        groups, crashes = suite.run_all(dataset, ["cf:1.11"], skip_checks=[])["cf:1.11"]
+    finally:
+        dataset.close()
+    assert groups, "no check ran"
+    findings = [f"{name} crashed: {error[0]!r}" for name, error in crashes.items()]
+    while groups:
+        group = groups.pop()
+        groups.extend(group.children)
+        if group.value[0] < group.value[1]:
+            findings.extend(f"{group.name}: {message}" for message in group.msgs or ["failed"])
+    return sorted(set(findings))

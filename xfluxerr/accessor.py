@@ -1,0 +1,49 @@
+"""The ``.fluxerr`` accessor. Each call is a method's own function, bound to the Dataset."""
+
+from collections.abc import Callable
+from types import MethodType
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, overload
+
+import xarray as xr
+
+from xfluxerr.axes.layout import fold, unfold
+from xfluxerr.methods.diurnal import diurnal_error
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _Bound(Generic[P, R]):
+    """Binds a function of a Dataset to an accessor's, keeping its signature and docstring."""
+
+    def __init__(self, function: Callable[Concatenate[xr.Dataset, P], R]) -> None:
+        self._function = function
+
+    @overload
+    def __get__(self, accessor: None, owner: type) -> Callable[Concatenate[xr.Dataset, P], R]: ...
+    @overload
+    def __get__(self, accessor: object, owner: type) -> Callable[P, R]: ...
+    def __get__(self, accessor: Any, owner: type) -> Any:
+        return self._function if accessor is None else MethodType(self._function, accessor._ds)
+
+
+@xr.register_dataset_accessor("fluxerr")
+class FluxerrAccessor:
+    """The calls under ``Dataset.fluxerr``.
+
+    Type checkers cannot see a registered accessor; wrap the Dataset to get their help.
+
+    Examples
+    --------
+    >>> import xfluxerr
+    >>> ds = xfluxerr.simulate.diurnal(days=30)
+    >>> "FC_diurnal_sigma" in xfluxerr.FluxerrAccessor(ds).diurnal_error("FC")
+    True
+    """
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+
+    diurnal_error = _Bound(diurnal_error)
+    fold = _Bound(fold)
+    unfold = _Bound(unfold)

@@ -1,0 +1,1 @@
+"""Layouts, blocks and seasons: everything that knows how data lie on the clock."""

@@ -1,0 +1,78 @@
+"""Run a numpy kernel along whole series, lazily where they are dask arrays."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+_LARGEST_CHUNK = 2**24  # values
+
+
+class Output(NamedTuple):
+    """The last dimensions and the type of one of a kernel's results."""
+
+    dims: tuple[str, ...] = ()
+    dtype: Any = float
+
+
+def whole_along(variable: xr.DataArray, dims: Iterable[Hashable]) -> xr.DataArray:
+    """``variable`` with ``dims`` in one chunk, and the others split if that grows too large."""
+    if variable.chunks is None:
+        return variable
+    chunks: dict[Hashable, Any] = dict.fromkeys(dims, -1)
+    size = int(np.prod([variable.sizes[dim] for dim in chunks]))
+    for dim, old in reversed(list(variable.chunksizes.items())):
+        if dim not in chunks:
+            room = max(_LARGEST_CHUNK // max(size, 1), 1)
+            chunks[dim] = old if max(old) <= room else room
+            size *= min(max(old), room)
+    return variable.chunk(chunks)
+
+
+def apply_kernel(
+    kernel: Callable[..., Mapping[str, Any]],
+    series: Iterable[xr.DataArray],
+    outputs: Mapping[str, Output],
+    sizes: Mapping[str, int] | None = None,
+) -> dict[str, xr.DataArray]:
+    """Call ``kernel`` on each 1-D series in time, looping over all other dimensions.
+
+    ``series`` come from ``Timeline.series``. The kernel takes one read-only array from
+    each and returns a mapping with the keys of ``outputs``; bind its options with
+    ``functools.partial``. ``sizes`` gives the length of every new dimension.
+    """
+    inputs = list(series)
+    lengths = {"time": inputs[0].sizes["time"], **(sizes or {})}
+    shapes = {name: tuple(lengths[dim] for dim in out.dims) for name, out in outputs.items()}
+    metas = tuple(np.empty(0, out.dtype) for out in outputs.values())
+    results = xr.apply_ufunc(
+        partial(_each_series, kernel, dict(outputs), shapes),
+        *inputs,
+        input_core_dims=[["time"]] * len(inputs),
+        output_core_dims=[out.dims for out in outputs.values()],
+        dask="parallelized",
+        dask_gufunc_kwargs={
+            "output_sizes": dict(sizes or {}),
+            "meta": metas if len(metas) > 1 else metas[0],
+        },
+        keep_attrs=False,
+    )
+    return dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+
+
+def _each_series(
+    kernel: Callable[..., Mapping[str, Any]],
+    outputs: dict[str, Output],
+    shapes: dict[str, tuple[int, ...]],
+    *arrays: np.ndarray,
+) -> Any:
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    rows = [np.broadcast_to(array, shape) for array in arrays]
+    results = {name: np.empty(shape[:-1] + shapes[name], outputs[name].dtype) for name in outputs}
+    for index in np.ndindex(shape[:-1]):
+        found = kernel(*(row[index] for row in rows))
+        for name, result in results.items():
+            result[index] = found[name]
+    return tuple(results.values()) if len(results) > 1 else next(iter(results.values()))

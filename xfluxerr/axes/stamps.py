@@ -1,0 +1,140 @@
+"""Read an axis's stamps, bounds and periods as int64 nanoseconds."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xfluxerr._errors import InputError
+from xfluxerr.axes.step import HOUR, infer_step
+from xfluxerr.cf.units import conversion, convertible
+
+REMEDY = "xfluxerr.open_dataset puts a file's stamps in order on a regular grid"
+
+
+def is_folded(ds: xr.Dataset) -> bool:
+    """Whether ``time`` is the time of day, beside a ``day`` dimension."""
+    return {"day", "time"} <= set(ds.dims) and ds["time"].dtype.kind != "M"
+
+
+def labels(ds: xr.Dataset, dim: str = "time") -> np.ndarray:
+    """The datetime stamps along ``dim``, which must rise."""
+    if dim not in ds.dims or dim not in ds.coords:
+        raise InputError(
+            f"The Dataset has no {dim!r} axis with stamps (its dimensions are "
+            f"{', '.join(map(str, ds.dims)) or 'none'}). It needs a datetime 'time', or 'day' "
+            "and 'time' of day: rename the dimension, or read the file with "
+            "xfluxerr.open_dataset."
+        )
+    index = ds.get_index(dim)
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError(
+            f"The {dim!r} axis holds {ds[dim].dtype} values, not datetime64 stamps. "
+            "Convert it, or read the file with xfluxerr.open_dataset."
+        )
+    return _rising(index.tz_localize(None) if index.tz else index, dim)
+
+
+def times_of_day(ds: xr.Dataset) -> np.ndarray:
+    """A folded Dataset's ``time``, given as timedelta or as hours."""
+    time = ds["time"]
+    if "time" not in ds.coords or time.dtype.kind not in "miuf":
+        raise InputError(
+            "Beside 'day', the 'time' axis needs the time of day as its coordinate, "
+            "as timedelta or in hours."
+        )
+    values = time.values
+    if time.dtype.kind != "m":
+        units = str(time.attrs.get("units", "h"))
+        size = HOUR * (conversion(units, "h")[0] if convertible(units, "h") else 1)
+        grain = 10**7 if values.dtype == np.float32 else 1000
+        values = np.rint(values.astype(float) * size / grain) * grain
+    stamps = _rising(pd.to_timedelta(values), "time")
+    if stamps.size and (stamps[0] < 0 or stamps[-1] - stamps[0] >= 24 * HOUR):
+        raise InputError(
+            "Beside 'day', 'time' must be the time of day, as timedelta or in hours from 0 to "
+            f"24, but it runs from {time.values[0]} to {time.values[-1]}."
+        )
+    return stamps
+
+
+def bounds_name(ds: xr.Dataset, dim: str = "time") -> str | None:
+    """The name of the CF bounds that ``dim`` points to, whether or not they are there."""
+    return ds[dim].attrs.get("bounds", ds[dim].encoding.get("bounds"))
+
+
+def bounds(ds: xr.Dataset, dim: str = "time") -> tuple[np.ndarray, np.ndarray] | None:
+    """Start and end of each period by the CF bounds of ``dim``, if it has any."""
+    name = bounds_name(ds, dim)
+    if name not in ds.variables or ds[name].dtype.kind != "M":
+        return None
+    edges = ds[name].variable.transpose(dim, ...).values.astype("M8[ns]")
+    edges = edges.reshape(ds.sizes[dim], -1)
+    start, end = np.fmin.reduce(edges, axis=1), np.fmax.reduce(edges, axis=1)
+    stamps = labels(ds, dim).view("M8[ns]")
+    slack = (end - start) / 100
+    if not ((start - slack <= stamps) & (stamps <= end + slack)).all():
+        raise InputError(
+            f"Some stamps of {dim!r} lie outside their bounds {name!r}. If you shifted the "
+            f"stamps, shift the bounds too, or drop them with ds.drop_vars({name!r})."
+        )
+    return start.view("i8"), end.view("i8")
+
+
+def step_of(ds: xr.Dataset, stamps: np.ndarray, dim: str = "time") -> float:
+    """The step that the stamps show; for a single stamp, the axis's ``period`` attribute."""
+    if stamps.size > 1:
+        return infer_step(stamps)
+    try:
+        return float(pd.Timedelta(ds[dim].attrs["period"]).value)
+    except (KeyError, ValueError):
+        raise InputError(
+            f"The {dim!r} axis has {stamps.size} stamp(s), too few to tell its step. Select a "
+            f"longer stretch, or set ds[{dim!r}].attrs['period'] to the step, such as '30min'."
+        ) from None
+
+
+def periods(ds: xr.Dataset, dim: str = "time") -> tuple[np.ndarray, np.ndarray]:
+    """Start and end of each period of a flat axis, calendar months and seasons too."""
+    if edges := bounds(ds, dim):
+        return edges
+    start = labels(ds, dim)
+    if (end := _calendar_ends(start, ds[dim].attrs.get("period"))) is not None:
+        return start, end
+    end = start + round(step_of(ds, start, dim))
+    np.minimum(end[:-1], start[1:], out=end[:-1])
+    return start, end
+
+
+def _calendar_ends(start: np.ndarray, period: object) -> np.ndarray | None:
+    """Ends of months, quarters or years, unless the attribute has gone stale."""
+    try:
+        offset = pd.tseries.frequencies.to_offset(period)
+    except (ValueError, TypeError):
+        return None
+    if not isinstance(
+        offset, pd.offsets.MonthBegin | pd.offsets.QuarterBegin | pd.offsets.YearBegin
+    ):
+        return None
+    index = pd.DatetimeIndex(start.view("M8[ns]"))
+    end = (index + offset).as_unit("ns").asi8
+    fits = index.is_month_start.all() and (start.size < 2 or (end[:-1] == start[1:]).any())
+    return end if fits and (end[:-1] <= start[1:]).all() else None
+
+
+def _rising(index: pd.Index, dim: str) -> np.ndarray:
+    if index.hasnans:
+        raise InputError(f"The {dim!r} axis has missing stamps (NaT). Drop those rows.")
+    stamps = np.asarray(index.values).astype(f"{index.dtype.kind}8[ns]", copy=False).view("i8")
+    back = stamps[1:] <= stamps[:-1]
+    if back.any():
+        at = int(back.argmax()) + 1
+        if stamps[at] == stamps[at - 1]:
+            raise InputError(
+                f"The {dim!r} axis has a repeated stamp, {index[at]}. Keep one of the rows, as "
+                f"ds.drop_duplicates({dim!r}) does; {REMEDY}."
+            )
+        raise InputError(
+            f"The {dim!r} axis is not sorted: {index[at]} follows {index[at - 1]}. "
+            f"Use ds.sortby({dim!r}); {REMEDY}."
+        )
+    return stamps

@@ -1,0 +1,1 @@
+"""CF attributes, units, and finding variables."""

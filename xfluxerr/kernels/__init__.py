@@ -1,0 +1,1 @@
+"""The arithmetic, on numpy arrays with samples on the last axis and NaN for a gap."""

@@ -1,0 +1,1 @@
+"""One module per subject: Datasets in, Datasets of results out."""
