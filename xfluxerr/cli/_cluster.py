@@ -1,0 +1,60 @@
+"""Where a command's dask work runs, and its progress bar."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from xfluxerr.cli._common import options
+
+cluster_options = options(
+    click.option("--workers", type=click.IntRange(1), help="Run on this many local processes."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on an existing dask cluster."),
+)
+
+
+@contextmanager
+def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    """A dask client for ``--workers`` or ``--scheduler``; None for threads in this process."""
+    if workers and scheduler:
+        raise click.UsageError("Give --workers or --scheduler, not both.")
+    if not (workers or scheduler):
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise click.ClickException(
+            "--workers and --scheduler need dask.distributed: pip install distributed, or "
+            "install xfluxerr with its 'cluster' extra."
+        ) from None
+    if scheduler:
+        client = Client(scheduler, timeout="20s")
+    else:
+        # The scheduler serves HTTP even without a dashboard, by default on every interface.
+        client = Client(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        )
+    with client:
+        yield client
+
+
+def compute(lazy: Any, client: Any) -> Any:
+    """Compute one dask collection, with a progress bar if standard error is a terminal."""
+    from tqdm.dask import TqdmCallback
+
+    terminal = click.get_text_stream("stderr")
+    if client is None:
+        with TqdmCallback(desc="computing", disable=None, leave=False, file=terminal):
+            return lazy.compute()
+    lazy = lazy.persist()
+    if terminal.isatty():
+        from distributed import progress
+
+        progress(lazy)
+    return lazy.compute()

@@ -1,0 +1,157 @@
+"""Turn a flat Dataset into variables with the names, attributes and order that CF asks for."""
+
+import re
+from collections.abc import Collection, Hashable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfluxerr._errors import InputError
+from xfluxerr.axes.stamps import bounds_name, periods
+from xfluxerr.axes.step import SECOND
+from xfluxerr.cf.links import link, prune
+from xfluxerr.cf.results import plain
+from xfluxerr.cf.spelling import udunits
+from xfluxerr.cf.units import holds_temperature, is_temperature
+
+FORMAT_VERSION = np.int32(1)
+
+_HEIGHT = {"standard_name": "height", "positive": "up", "units": "m"}
+_LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
+_LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
+# Coordinates that CF knows by these names, and their place after time in a variable's order.
+_SPATIAL = {
+    "height": (2, _HEIGHT),
+    "altitude": (2, {**_HEIGHT, "standard_name": "altitude"}),
+    "depth": (2, {**_HEIGHT, "standard_name": "depth", "positive": "down"}),
+    **dict.fromkeys(("lat", "latitude"), (3, _LATITUDE)),
+    **dict.fromkeys(("lon", "longitude"), (4, _LONGITUDE)),
+}
+_LINKS = ("ancillary_of", "ancillary_variables", "unc_comps", "bounds")
+
+
+def legal_names(ds: xr.Dataset) -> xr.Dataset:
+    """``ds`` with names of letters, digits and underscores; old ones go to ``original_name``."""
+    taken = {*ds.variables, *ds.dims}
+    names = {}
+    for old in [*ds.variables, *ds.dims]:
+        if old not in names and (new := _legal(old)) != old:
+            while new in taken:
+                new += "_"
+            taken.add(names.setdefault(old, new))
+    ds = renamed(ds, names)
+    for old, new in names.items():
+        if new in ds.variables:
+            ds.variables[new].attrs.setdefault("original_name", str(old))
+    return ds
+
+
+def suffixed(ds: xr.Dataset, suffix: str | None, shared: Collection[Hashable]) -> xr.Dataset:
+    """``ds`` with ``suffix`` on its variables and on all axes but the ``shared`` ones."""
+    if not suffix:
+        return ds
+    if not re.fullmatch(r"\w+", str(suffix), re.ASCII):
+        raise InputError(f"suffix={suffix!r} may hold only letters, digits and underscores.")
+    own = {dim for dim in ds.dims if dim not in shared and ds.sizes[dim] and dim in ds.coords}
+    names = [*ds.data_vars, *own, *(n for n, c in ds.coords.items() if own & set(c.dims))]
+    return renamed(ds, {name: f"{name}_{str(suffix).removeprefix('_')}" for name in names})
+
+
+def renamed(ds: xr.Dataset, names: Mapping[Any, str]) -> xr.Dataset:
+    """A copy with new names, in the links between its variables too."""
+    ds = ds.rename({old: new for old, new in names.items() if old != new}).copy()
+    for variable in ds.variables.values():
+        if "bounds" in variable.encoding:
+            variable.attrs["bounds"] = variable.encoding.pop("bounds")
+        for key in _LINKS:
+            if key in variable.attrs:
+                old = str(plain(variable.attrs[key]))
+                words = [old] if key == "ancillary_of" else old.split()
+                variable.attrs[key] = " ".join(names.get(word, word) for word in words)
+    return ds
+
+
+def annotated(ds: xr.Dataset) -> dict[str, xr.Variable]:
+    """The variables to write: ordered, described, linked, and with bounds on time axes."""
+    ds = _with_bounds(ds)
+    edges = {bounds_name(ds, str(name)) for name in ds.variables}
+    extra = [name for name in ds.coords if name not in edges and name not in ds.dims]
+    variables = {}
+    for name, old in sorted(ds.variables.items(), key=lambda item: item[0] not in ds.coords):
+        variable = old.to_base_variable().copy(deep=False)
+        if name in edges:
+            variable.attrs = {}
+        else:
+            variable = variable.transpose(*sorted(variable.dims, key=lambda d: _place(ds, d)))
+            variable.attrs = _described(str(name), old, name in ds.coords)
+        if name in ds.data_vars and name not in edges:
+            own = [str(c) for c in extra if set(ds[c].dims) <= set(variable.dims)]
+            variable.attrs.update({"coordinates": " ".join(own)} if own else {})
+        variables[str(name)] = variable
+    attrs = {name: variable.attrs for name, variable in variables.items()}
+    prune(attrs)
+    link(attrs, {name: variable.dims for name, variable in variables.items()})
+    return variables
+
+
+def clean_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes with legal names and storable values, without the empty ones."""
+    return {
+        _legal(key): plain(value)
+        for key, value in attrs.items()
+        if value is not None and not (isinstance(value, str) and not value)
+        if not str(key).startswith("_")
+    }
+
+
+def _legal(name: Hashable) -> str:
+    new = re.sub(r"\W", "_", str(name), flags=re.ASCII)[:200]
+    return new if new[:1].isalpha() else f"x{new}"
+
+
+def _place(ds: xr.Dataset, dim: Hashable) -> int:
+    if ds[dim].dtype.kind == "M":
+        return 1
+    axis = {"Z": 2, "Y": 3, "X": 4}.get(ds[dim].attrs.get("axis", ""), 0)
+    return _SPATIAL[str(dim)][0] if dim in _SPATIAL and dim in ds.coords else axis
+
+
+def _described(name: str, variable: xr.Variable, is_coordinate: bool) -> dict[str, Any]:
+    attrs = {"long_name": name, **clean_attrs(variable.attrs)}
+    attrs.pop("coordinates", None)
+    if "_FillValue" in variable.attrs:  # the values are not decoded
+        attrs["_FillValue"] = variable.attrs["_FillValue"]
+    if variable.dtype.kind == "M":
+        attrs.update(calendar="standard", units_metadata="leap_seconds: none")
+        if variable.dims == (name,):
+            attrs.update(standard_name="time", axis="T")
+    elif "units" in attrs:
+        stated = str(attrs.pop("units"))
+        units = udunits(stated)
+        attrs.update({"units": units} if units else {"original_units": stated})
+        if holds_temperature(units):
+            kind = "on_scale" if is_temperature(units) else "unknown"
+            attrs.setdefault("units_metadata", f"temperature: {kind}")
+    if is_coordinate and name in _SPATIAL and variable.dtype.kind in "iuf":
+        attrs = {**_SPATIAL[name][1], **attrs}
+    if variable.dtype.kind == "m":
+        attrs["units"] = "s"
+    if "flag_masks" in attrs and variable.dtype.kind in "iu":
+        attrs["flag_masks"] = np.asarray(attrs["flag_masks"], variable.dtype)
+    return attrs
+
+
+def _with_bounds(ds: xr.Dataset) -> xr.Dataset:
+    for dim in map(str, list(ds.indexes)):
+        if ds[dim].dtype.kind != "M" or bounds_name(ds, dim) in ds.variables:
+            continue
+        # An axis that is in no order, or of one stamp, has no periods to tell.
+        with suppress(InputError):
+            start, end = periods(ds.isel({dim: slice(1000)}), dim)
+            if start.size and end[0] - start[0] >= SECOND:  # raw samples are instants
+                edges = np.column_stack(periods(ds, dim)).view("M8[ns]")
+                ds = ds.assign_coords({f"{dim}_bounds": ((dim, "bounds"), edges)})
+                ds = ds.assign_coords({dim: ds[dim].assign_attrs(bounds=f"{dim}_bounds").variable})
+    return ds
