@@ -7,7 +7,13 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, overload
 import xarray as xr
 
 from xfluxerr.axes.layout import fold, unfold
+from xfluxerr.methods.aggregate import aggregate
 from xfluxerr.methods.diurnal import diurnal_error
+from xfluxerr.methods.lookup import lookup_error
+from xfluxerr.methods.paired import paired_error
+from xfluxerr.methods.periodic import error_spectrum, periodic_error
+from xfluxerr.methods.scaling import error_scaling
+from xfluxerr.netcdf import to_netcdf
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -45,5 +51,12 @@ class FluxerrAccessor:
         self._ds = ds
 
     diurnal_error = _Bound(diurnal_error)
+    periodic_error = _Bound(periodic_error)
+    error_spectrum = _Bound(error_spectrum)
+    lookup_error = _Bound(lookup_error)
+    paired_error = _Bound(paired_error)
+    error_scaling = _Bound(error_scaling)
+    aggregate = _Bound(aggregate)
     fold = _Bound(fold)
     unfold = _Bound(unfold)
+    to_netcdf = _Bound(to_netcdf)

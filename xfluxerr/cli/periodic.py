@@ -1,0 +1,52 @@
+"""``xfluxerr periodic``."""
+
+from typing import Any
+
+import click
+import numpy as np
+import xarray as xr
+
+from xfluxerr.cli._common import echo, names, number_or_name, variables_option
+from xfluxerr.cli._job import Job, job, table
+
+
+@job
+@variables_option
+@click.option(
+    "--reference", metavar="NAME", help="The better instrument. Without it, variables are errors."
+)
+@click.option(
+    "--periods",
+    default="1D,7D,365.25D",
+    show_default=True,
+    callback=names,
+    metavar="A,B",
+    help="Periods to fit.",
+)
+@click.option("--harmonics", default=3, show_default=True, help="Fit P, P/2 and so on to P/this.")
+@click.option(
+    "--reference-bound",
+    metavar="NUMBER|NAME",
+    help="How far the reference may be off; adds the least and greatest amplitudes.",
+)
+def periodic(
+    ds: xr.Dataset, variables: list[str], reference_bound: str | None, **options: Any
+) -> Job:
+    """Systematic, periodic and random error of a sensor, against a reference."""
+    bound = number_or_name(reference_bound)
+    results = ds.fluxerr.periodic_error(variables, reference_bound=bound, **options).compute()
+    _list_amplitudes(results)
+    return Job(results, lambda computed: computed.fluxerr.plot.periodic(variables[0]))
+
+
+def _list_amplitudes(results: xr.Dataset) -> None:
+    """Print each period's amplitude, where there is one series to a variable."""
+    fits = [str(name) for name in results.data_vars if str(name).endswith("_periodic_amplitude")]
+    for name in (name for name in fits if results[name].ndim == 1):
+        columns = results["period"], results[name], results[f"{name}_error"]
+        rows = [
+            (f"{hours:g} h", f"{size:.4g} ± {error:.2g}" if np.isfinite(size) else "not fitted")
+            for hours, size, error in zip(*(column.values for column in columns), strict=True)
+        ]
+        table([("period", name), *rows])
+        echo()

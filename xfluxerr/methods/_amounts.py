@@ -1,0 +1,158 @@
+"""Bring a second instrument, or a stated error, into a variable's own units."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfluxerr._errors import InputError, assume
+from xfluxerr.axes.timeline import Timeline
+from xfluxerr.cf.units import conversion, convertible
+from xfluxerr.cf.variables import find
+
+Amount = float | str
+
+
+def stated_units(variable: xr.DataArray) -> str | None:
+    """The units as the variable spells them, whether or not they are understood."""
+    return str(variable.attrs.get("units") or variable.attrs.get("original_units") or "") or None
+
+
+def scale_to(
+    like: xr.DataArray, units: str | None, what: str, notes: list[str]
+) -> tuple[float, float]:
+    """Factor and offset from ``units`` to those of ``like``. Assumptions go into ``notes``."""
+    target = stated_units(like)
+    if units == target:
+        return 1.0, 0.0
+    if units is None or target is None:
+        note = f"Only one of {what} and {like.name!r} has units; both are taken to be in "
+        notes.append(f"{note}{units or target!r}.")
+        assume(notes[-1])
+        return 1.0, 0.0
+    if not convertible(units, target):
+        raise InputError(
+            f"{what} is in {units!r}, which cannot be converted to {target!r}, the units of "
+            f"{like.name!r}. Convert it, or correct its units."
+        )
+    return conversion(units, target)
+
+
+def series_like(
+    line: Timeline, other: xr.DataArray, like: xr.DataArray, argument: str, notes: list[str]
+) -> xr.DataArray:
+    """Another instrument's series, in the units of ``like``."""
+    factor, offset = scale_to(like, stated_units(other), f"{argument}={other.name!r}", notes)
+    series = line.series(other)
+    return series if (factor, offset) == (1, 0) else series * factor + offset
+
+
+def pair(
+    line: Timeline, variable: xr.DataArray, other: str, argument: str, notes: list[str]
+) -> tuple[list[xr.DataArray], xr.DataArray]:
+    """The series of two instruments in the first one's units, and their ``overlap_check``."""
+    second = find(line.ds, other, argument)
+    if second.name == variable.name:
+        raise InputError(f"{variable.name!r} cannot be its own {argument}=. Name another.")
+    series = [
+        line.series(line.require(variable)),
+        series_like(line, second, variable, argument, notes),
+    ]
+    return series, overlap_check(series, f"{variable.name!r} and {argument}={other!r}")
+
+
+def number(value: object, argument: str, *, signed: bool = False) -> float:
+    """A finite number, which must not be negative unless ``signed``."""
+    if isinstance(value, np.ndarray | xr.DataArray) and value.ndim == 0:
+        value = value.values[()] if isinstance(value, xr.DataArray) else value[()]
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        shown = repr(value) if np.isscalar(value) else f"a {type(value).__name__}"
+        raise InputError(f"{argument} must be a finite number, but it is {shown}.")
+    if float(value) < 0 and not signed:
+        raise InputError(f"{argument} is {float(value):g}, but it cannot be negative.")
+    return float(value)
+
+
+def amount(
+    line: Timeline,
+    value: Amount,
+    like: xr.DataArray | None,
+    argument: str,
+    notes: list[str],
+    *,
+    signed: bool = False,
+) -> xr.DataArray:
+    """A number or a named variable as a series of differences, in the units of ``like``."""
+    if not isinstance(value, str):
+        return constant(line, number(value, argument, signed=signed))
+    variable = find(line.ds, value, argument)
+    what = f"{argument}={value!r}"
+    factor = 1.0 if like is None else scale_to(like, stated_units(variable), what, notes)[0]
+    series = line.series(variable) * factor
+    return series if signed else not_negative(series, what)
+
+
+def constant(line: Timeline, value: float) -> xr.DataArray:
+    """A series that holds one value."""
+    return xr.DataArray(np.broadcast_to(float(value), line.size), dims="time")
+
+
+def not_negative(sizes: xr.DataArray, what: str) -> xr.DataArray:
+    """``sizes``, refused if any is negative: at once in memory, else when computed."""
+    return xr.apply_ufunc(
+        _not_negative, sizes, kwargs={"what": what}, dask="parallelized", output_dtypes=[float]
+    )
+
+
+def per_variable(
+    ds: xr.Dataset, given: object, argument: str, among: Sequence[xr.DataArray] | None = None
+) -> dict[str, Any]:
+    """A mapping from names or standard names, keyed by the variables' own names."""
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{argument}= must be a mapping with variables' names as its keys, "
+            f"but it is a {type(given).__name__}."
+        )
+    found = {str(find(ds, key, argument).name): value for key, value in given.items()}
+    allowed = list(found) if among is None else [str(variable.name) for variable in among]
+    if strange := [name for name in found if name not in allowed]:
+        raise InputError(
+            f"{argument}= names {strange[0]!r}, which is not an input. "
+            f"Choose from {', '.join(allowed)}."
+        )
+    return found
+
+
+def overlap_check(series: Sequence[xr.DataArray], argument: str) -> xr.DataArray:
+    """A zero to add to a result's flag. It refuses instruments that never measure together.
+
+    Data in memory are refused at once, lazy data when the flag is computed. An instrument
+    without any value is left to the flag, and so is one such site among others.
+    """
+    present = [each.notnull() for each in series]
+    together = sum(present[1:], present[0].astype(int))
+    return xr.apply_ufunc(
+        _overlap,
+        (together > 1).any(),
+        *(each.any() for each in present),
+        kwargs={"argument": argument},
+        dask="parallelized",
+        output_dtypes=[np.int32],
+    ).reset_coords(drop=True)
+
+
+def _not_negative(values: np.ndarray, what: str) -> np.ndarray:
+    if np.any(values < 0):
+        raise InputError(f"{what} holds negative values, which it cannot. Mask or correct them.")
+    return values
+
+
+def _overlap(together: np.ndarray, *present: np.ndarray, argument: str) -> np.ndarray:
+    if not together and sum(map(int, present)) > 1:
+        raise InputError(
+            f"The instruments {argument} have no time in common. Check their clocks, and put "
+            "them on the same stamps, for example with resample."
+        )
+    return np.zeros((), np.int32)
