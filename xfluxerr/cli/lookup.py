@@ -1,0 +1,28 @@
+"""``xfluxerr lookup``."""
+
+from typing import Any
+
+import click
+import xarray as xr
+
+from xfluxerr.cli._common import variables_option
+from xfluxerr.cli._job import Job, job
+from xfluxerr.cli._weather import measured_from, weather_options
+
+
+@job
+@variables_option
+@click.option(
+    "--method", type=click.Choice(["oneflux", "reddyproc"]), default="oneflux", show_default=True
+)
+@click.option("--centred", is_flag=True, help="Search ±1 h, and not as FLUXNET's files do.")
+@weather_options
+def lookup(
+    ds: xr.Dataset, variables: list[str], measured: str | None, qc: str | None, **options: Any
+) -> Job:
+    """FLUXNET's or REddyProc's random error, from half-hourly fluxes."""
+    mask = measured_from(ds, measured, qc)
+    results = ds.fluxerr.lookup_error(variables, measured=mask, **options)
+    error = str(next(iter(results.data_vars)))
+    flux = results[error].attrs["ancillary_of"]
+    return Job(results, lambda computed: computed.fluxerr.plot.series(flux, error=error))
