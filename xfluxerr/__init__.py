@@ -5,11 +5,13 @@ from importlib.metadata import version as _version
 from xfluxerr import simulate
 from xfluxerr._errors import AssumptionWarning, InputError
 from xfluxerr.accessor import FluxerrAccessor
+from xfluxerr.readers.dataset import open_dataset
 
 __version__ = _version("xfluxerr")
 __all__ = [
     "AssumptionWarning",
     "FluxerrAccessor",
     "InputError",
+    "open_dataset",
     "simulate",
 ]

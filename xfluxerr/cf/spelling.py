@@ -17,13 +17,18 @@ _WHOLE = {
     **dict.fromkeys(("ppm", "ppmv"), "umol mol-1"),
     **dict.fromkeys(("ppb", "ppbv"), "nmol mol-1"),
     **dict.fromkeys(("ppth", "ppthv"), "mmol mol-1"),
-    **dict.fromkeys(("°", "deg", "degrees"), "degree"),
+    **dict.fromkeys(("°", "deg", "degs", "degrees", "decimaldegrees", "deg_from_north"), "degree"),
+    **dict.fromkeys(("adimensional", "fraction", "frac"), "1"),
+    **dict.fromkeys(("permil", "‰"), "1e-3"),
     **dict.fromkeys(("-", "#", "none", "unitless", "dimensionless", "nondimensional"), "1"),
     "pptv": "pmol mol-1",
     "kpa": "kPa",
+    "pa": "Pa",
     "%": "percent",
 }
 _SPECIES = re.compile(r"(?<=mol)\s*_?(?:CO2|H2O|CH4|N2O|Photons?|air|[ad])(?![A-Za-z])", re.I)
+# Factors written with no space between them. UDUNITS would take "ms-1" for "per millisecond".
+_GLUED = re.compile(r"(?<![A-Za-z])(W|M?J|[mun]?mol|[kmun]?g|[cm]?m(?=s))(m|s|mol)(?=\^?-\d)")
 _TERM = re.compile(r"(/?)[\s.*]*([A-Za-z_%]+)(?:\^|\*\*)?([+-]?\d+)?[\s.*]*")
 
 
@@ -37,6 +42,8 @@ def udunits(text: str) -> str | None:
     if whole := _WHOLE.get(plain.lower().replace(" ", "")):
         return whole
     plain = _SPECIES.sub("", plain)
+    plain = _GLUED.sub(r"\1 \2", re.sub(r"\bw(?=\s*/?\s*m\^?-?2)", "W", plain))
+    plain = re.sub(r"(/m\^?2) ?s$", r"\1/s", plain)
     plain = re.sub(r"(?i)deg ?C\b|°C|\bC\b", "degC", plain)
     spelled = _exponent_form(plain) or plain
     return spelled if _parses(spelled) else None

@@ -10,7 +10,7 @@ import xarray as xr
 import xfluxerr
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-READER_KEYS = ("rate", "start", "stamp", "rename", "units")
+READER_KEYS = ("rate", "start", "stamp", "rename", "units", "dayfirst", "missing", "errors")
 
 
 def echo(text: str = "", *, err: bool = False) -> None:
@@ -74,6 +74,16 @@ reader_options = options(
     ),
     click.option(
         "--units", multiple=True, callback=pairs, metavar="NAME=UNITS", help="Units of columns."
+    ),
+    click.option(
+        "--dayfirst/--monthfirst", default=None, help="The order in dates such as 01/02/2024."
+    ),
+    click.option("--missing", type=float, multiple=True, help="A further missing code."),
+    click.option(
+        "--errors",
+        type=click.Choice(["flag", "raise"]),
+        default="flag",
+        help="Go on past broken lines and files (flag, the default), or stop (raise).",
     ),
 )
 

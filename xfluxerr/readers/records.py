@@ -1,0 +1,145 @@
+"""What the formats hand on: a `Sheet` before its body is read, and `Records` after."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfluxerr._errors import InputError, assume
+from xfluxerr.readers.options import Stamp
+
+NO_STAMP = np.iinfo(np.int64).min
+
+Attrs = dict[str, Any]
+Cells = dict[int, Any]
+"""Columns by position: float arrays for numbers, Arrow arrays for stamps."""
+
+
+@dataclass
+class Log:
+    """What was done to the input. Each line is kept once, however many files repeat it."""
+
+    strict: bool = False
+    file: str = ""
+    notes: dict[str, None] = field(default_factory=dict)
+    doubts: dict[str, None] = field(default_factory=dict)
+    problems: dict[str, None] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        """Record a routine fact."""
+        self.notes[text] = None
+
+    def doubt(self, text: str) -> None:
+        """Record an assumption or repair that could change a result."""
+        self.notes[text] = self.doubts[text] = None
+
+    def problem(self, reason: str) -> None:
+        """Record data lost from the current file, or raise if the user asked for that."""
+        line = " ".join((f"{self.file}: {reason}" if self.file else reason).splitlines())
+        if self.strict:
+            raise InputError(line)
+        self.notes[line] = self.problems[line] = None
+
+    def about(self, file: object) -> "Log":
+        """The same log, with problems put down to `file`."""
+        return Log(self.strict, str(file), self.notes, self.doubts, self.problems)
+
+    def warn(self) -> None:
+        """Warn of each doubt, and once of all problems."""
+        for text in self.doubts:
+            assume(text)
+        if self.problems:
+            assume(listing(list(self.problems), "\n", 10))
+
+
+def listing(items: Sequence[object], joint: str = ", ", most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    shown = joint.join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown}{joint}and {len(items) - most} more"
+
+
+def when(stamp: float) -> str:
+    """A stamp for a message, to the second."""
+    return str(np.datetime64(int(stamp // 10**9), "s")).replace("T", " ")
+
+
+@dataclass
+class Column:
+    """A column as the file describes it.
+
+    `role` is the raw name that the file's own metadata gives it, or "" for none.
+    A value is ``stored * gain + offset``, unless the stored number is one of `codes`.
+    """
+
+    name: str
+    units: str = ""
+    role: str | None = None
+    attrs: Attrs = field(default_factory=dict)
+    gain: float = 1.0
+    offset: float = 0.0
+    codes: tuple[float, ...] = ()
+
+
+@dataclass
+class Clock:
+    """The columns that hold the time, and how they become nanoseconds since 1970."""
+
+    convert: Callable[[Cells], np.ndarray]
+    numbers: tuple[int, ...] = ()
+    texts: tuple[int, ...] = ()
+    stamp: Stamp | None = None
+    spare: tuple[int, ...] = ()
+    """Further time columns, which are not data."""
+
+
+@dataclass
+class Facts:
+    """What a file tells of itself besides its columns."""
+
+    format: str
+    stamp: Stamp | None = None
+    step: float | None = None
+    utc_offset: float | None = None
+    zone: str | None = None
+    """The time zone whose summer time the file's name follows, though its stamps do not."""
+    coords: dict[str, float] = field(default_factory=dict)
+    size: int = 0
+    share: float = 1.0
+    seekable: bool = False
+    """The file's extent, the share of it that was read, and whether any part can be."""
+
+
+@dataclass
+class Sheet:
+    """A file whose header is understood.
+
+    ``read(numbers, texts)`` parses those columns of the body, and leaves out any of
+    `numbers` that holds only text. `sample` has the first cells of each column, from which
+    the clock is found if the format does not fix it.
+    """
+
+    facts: Facts
+    columns: list[Column]
+    read: Callable[[Sequence[int], Sequence[int]], Cells]
+    sample: list[list[str]] = field(default_factory=list)
+    clock: Clock | None = None
+
+
+@dataclass
+class Records:
+    """The rows of one file in the file's order, under our names and on its own stamps."""
+
+    file: str
+    facts: Facts
+    stamps: np.ndarray
+    variables: dict[str, xr.Variable]
+    known: set[str]
+    """Every name, old or new, by which an option may refer to a column."""
+    counted: bool = False
+    """Whether the stamps come from counting rows."""
+    rest: xr.Dataset | None = None
+    """A NetCDF file's attributes and variables without time."""
+    coords: tuple[str, ...] = ()
+    """Those of `variables` that are coordinates."""

@@ -1,0 +1,114 @@
+"""Join the Datasets of several sites along ``site``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xfluxerr._errors import InputError
+from xfluxerr.axes import regrid
+from xfluxerr.axes.layout import absent_value
+from xfluxerr.axes.stamps import is_folded
+from xfluxerr.readers.assemble import alike, check_size, common_step, taken
+from xfluxerr.readers.records import Log
+
+
+def site_names(sites: Mapping[Any, Any]) -> list[str]:
+    """The keys of a mapping of sites, as text."""
+    names = [str(name) for name in sites]
+    if not names or len(set(names)) < len(names):
+        raise InputError("Give at least one site, and each once, as in {'US-Ton': 'ton/*.csv'}.")
+    return names
+
+
+def join_sites(sites: Mapping[str, xr.Dataset], log: Log) -> xr.Dataset:
+    """One Dataset on the span of all. The sites are all flat or all folded."""
+    sites = {name: _single(name, ds) for name, ds in sites.items()}
+    first = next(iter(sites.values()))
+    step = common_step({name: _step(name, ds) for name, ds in sites.items()})
+    dim = "day" if is_folded(first) else "time"
+    labels = {name: ds[dim].values.astype("M8[ns]").view("i8") for name, ds in sites.items()}
+    if dim == "day":
+        axis = np.unique(np.concatenate(list(labels.values())))
+    else:
+        low, high = min(t[0] for t in labels.values()), max(t[-1] for t in labels.values())
+        size = round((high - low) / step) + 1
+        check_size(size, sum(map(len, labels.values())), len(first) * len(sites), low, step)
+        axis = regrid.times_of(np.arange(size), int(low), step)
+    rows = {}
+    for name, own in labels.items():
+        rows[name] = pd.Index(own).get_indexer(axis, "nearest", tolerance=1000)
+        if (rows[name] >= 0).sum() < own.size or (
+            dim == "day" and not first.time.variable.equals(sites[name].time.variable)
+        ):
+            raise InputError(
+                f"The periods of {name} start between those of another site. Check stamp=, "
+                "or open each on its own."
+            )
+    variables = {}
+    indexes = {key: ds.variables[key] for ds in sites.values() for key in ds.indexes if key != dim}
+    for key in dict.fromkeys(
+        k for ds in sites.values() for k in ds.variables if k not in ds.indexes
+    ):
+        held = {name: ds.variables[key] for name, ds in sites.items() if key in ds.variables}
+        pieces = {
+            name: taken(piece, rows[name], dim) if dim in piece.dims else piece
+            for name, piece in zip(held, alike(key, list(held.items()), log), strict=True)
+        }
+        model = next(iter(pieces.values()))
+        for other in set(model.dims) - {"day", "time"}:
+            if any(
+                not sites[n][other].variable.equals(sites[next(iter(held))][other].variable)
+                for n in held
+                if other in sites[n].dims
+            ):
+                raise InputError(f"The sites differ in their {other!r} axis. Open each on its own.")
+        fill = absent_value(model)
+        blank = (
+            xr.full_like(model, fill, float if fill is np.nan else None)
+            if len(held) < len(sites)
+            else model
+        )
+        variables[key] = xr.Variable.concat([pieces.get(name, blank) for name in sites], "site")
+        variables[key].attrs = model.attrs
+    coords = {**indexes, dim: xr.Variable(dim, axis.view("M8[ns]"), first[dim].attrs)}
+    joined = xr.Dataset(variables, coords)
+    joined = joined.set_coords([key for ds in sites.values() for key in ds.coords])
+    formats = dict.fromkeys(ds.attrs["source_format"] for ds in sites.values())
+    joined.attrs = {"source_format": ", ".join(formats)}
+    return with_sites(
+        joined, {name: ds["time"].attrs.get("utc_offset") for name, ds in sites.items()}
+    )
+
+
+def with_sites(ds: xr.Dataset, offsets: Mapping[str, float | None]) -> xr.Dataset:
+    """Label the sites. Where their clocks differ, the UTC offset becomes a coordinate."""
+    ds = ds.assign_coords(site=("site", np.array(list(offsets), object), {"long_name": "site"}))
+    ds["time"].attrs.pop("utc_offset", None)
+    distinct = set(offsets.values())
+    if len(distinct) > 1:
+        attrs = {"long_name": "offset of the site's clock from UTC", "units": "h"}
+        ds.coords["utc_offset"] = ("site", np.array(list(offsets.values()), float), attrs)
+    elif distinct != {None}:
+        ds["time"].attrs["utc_offset"] = distinct.pop()
+    return ds
+
+
+def _single(name: str, ds: xr.Dataset) -> xr.Dataset:
+    if ds.sizes.get("site", 1) > 1:
+        if name not in ds.get_index("site"):
+            raise InputError(f"The file for {name} holds several other sites. Open it on its own.")
+        return ds.sel(site=name, drop=True)
+    return (
+        ds.isel(site=0, drop=True) if "site" in ds.dims else ds.drop_vars("site", errors="ignore")
+    )
+
+
+def _step(name: str, ds: xr.Dataset) -> float:
+    try:
+        step = pd.Timedelta(ds["time"].attrs["period"]).value
+    except (KeyError, ValueError):
+        raise InputError(f"{name} has no evenly spaced time axis. Open it on its own.") from None
+    return regrid.typical_step(np.array([0, step])) or step

@@ -1,0 +1,57 @@
+"""The one path for text tables, and the dialects that a header can announce."""
+
+import re
+from functools import partial
+
+from xfluxerr.readers import icartt, licor
+from xfluxerr.readers.records import Column, Facts, Log, Sheet
+from xfluxerr.readers.sources import Source
+from xfluxerr.readers.text_body import read_body
+from xfluxerr.readers.text_header import Layout, decode, find_layout
+
+_LINE_END = re.compile(rb"\r*\n|\r|\Z")
+
+
+def text_sheet(source: Source, log: Log) -> Sheet:
+    """Understand the header of a text table."""
+    data = decode(source.data, log)
+    if len(source.data) < source.size:
+        data = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1] or data
+    length = icartt.header_length(data)
+    layout = find_layout(data, skip=length - 1 if length else 0)
+    if source.part:
+        data = _lines_of_part(source, data[: layout.offset], log)
+        log = log.about(f"{log.file}, from byte {source.part[0]}") if source.part[0] else log
+    names, units = layout.names, layout.units
+    sheet = Sheet(
+        _dialect(layout),
+        [Column(name, unit) for name, unit in zip(names, units, strict=True)],
+        partial(read_body, data, layout, log),
+        [[row[i] for row in layout.sample if i < len(row)] for i in range(len(names))],
+    )
+    if length:
+        icartt.describe(sheet, data[: layout.offset].decode().splitlines(), log)
+    elif names[0].upper() == "DATAH":
+        licor.describe(sheet, layout.preamble, source.companions, log)
+    return sheet
+
+
+def _lines_of_part(source: Source, header: bytes, log: Log) -> bytes:
+    """The header, and the lines that start within the part; parts that meet share no line."""
+    assert source.part is not None
+    low, high = source.part
+    start, end = (next(_LINE_END.finditer(source.piece, at)).end() for at in (0, high - low))
+    if low == 0:
+        return decode(source.piece[:end], log)
+    return header + decode(source.piece[start:end], log)
+
+
+def _dialect(layout: Layout) -> Facts:
+    names = {name.lower() for name in layout.names}
+    if any(row[0].upper() == "TOA5" for row in layout.preamble) or layout.units[0].upper() == "TS":
+        return Facts("Campbell TOA5", "end")
+    if {"date", "time", "file_records"} <= names or {"date", "time", "co2_flux", "qc_h"} <= names:
+        return Facts("EddyPro full output", "end")
+    if {"year", "doy", "hour"} <= names:
+        return Facts("REddyProc text", "end")
+    return Facts("text table")
