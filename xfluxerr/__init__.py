@@ -5,6 +5,9 @@ from importlib.metadata import version as _version
 from xfluxerr import simulate
 from xfluxerr._errors import AssumptionWarning, InputError
 from xfluxerr.accessor import FluxerrAccessor
+from xfluxerr.methods.calibration import calibration_error, specification_error
+from xfluxerr.methods.sensor import SensorError
+from xfluxerr.readers.archive import open_archive
 from xfluxerr.readers.dataset import open_dataset
 
 __version__ = _version("xfluxerr")
@@ -12,6 +15,10 @@ __all__ = [
     "AssumptionWarning",
     "FluxerrAccessor",
     "InputError",
+    "SensorError",
+    "calibration_error",
+    "open_archive",
     "open_dataset",
     "simulate",
+    "specification_error",
 ]
