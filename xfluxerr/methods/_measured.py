@@ -80,8 +80,9 @@ def _from_companion(line: Timeline, variable: xr.DataArray) -> tuple[xr.DataArra
         for key, other in line.ds.data_vars.items()
         if set(other.dims) == set(variable.dims) and other.dtype.kind in "iuf" and key != name
     }
-    # In daily and longer files a QC column is the fraction of good data instead.
-    flags = [f"{name}_QC", f"{name}_qc", f"{name}qc"] if line.step <= HOUR else []
+    # In daily files, and for FLUXNET's NEE_*_MEAN, QC is the fraction of good data instead.
+    coded = line.step <= HOUR and not name.endswith("_MEAN")
+    flags = [name + ending for ending in ("_QC", "_qc", "qc", "_QCFlag") if coded]
     if qc := next((key for key in flags if key in beside), None):
         mask, rule = line.series(beside[qc]) == 0, f"{qc} is 0"
     elif raw := next((key for key in _unfilled_names(name) if key in beside), None):
@@ -91,7 +92,7 @@ def _from_companion(line: Timeline, variable: xr.DataArray) -> tuple[xr.DataArra
             f"{raw} equals it",
         )
     else:
-        if _FILLED.search(name):
+        if _FILLED.search(name) or re.search("_[CV]UT_", name):
             assume(
                 f"{name!r} is named like a gap-filled variable, but nothing tells which values "
                 "were measured, so all count as measured and the errors will be too small. "

@@ -85,6 +85,13 @@ def _describe(
 ) -> None:
     name, units = str(variable.name), units_of(variable)
     stem, slope = f"{name}_paired", f"{name}_paired_slope"
+    out.value(slope, result["slope"], f"growth of the random error with |{name}|", "1", **attrs)
+    label = f"random error where {name} is zero"
+    out.difference(f"{stem}_intercept", result["intercept"], label, units, **attrs)
+    out.count(f"{stem}_count", result["count"], f"number of pairs of {name}", of=slope, **attrs)
+    out.flag(
+        f"{stem}_flag", result["flag"], f"flags of {stem}_error", PairedFlag, of=slope, **attrs
+    )
     out.error(
         f"{stem}_error",
         result["error"],
@@ -93,11 +100,4 @@ def _describe(
         standard_name=variable.attrs.get("standard_name"),
         of=name,
         **attrs,
-    )
-    out.value(slope, result["slope"], f"growth of the random error with |{name}|", "1", **attrs)
-    label = f"random error where {name} is zero"
-    out.difference(f"{stem}_intercept", result["intercept"], label, units, **attrs)
-    out.count(f"{stem}_count", result["count"], f"number of pairs of {name}", of=slope, **attrs)
-    out.flag(
-        f"{stem}_flag", result["flag"], f"flags of {stem}_error", PairedFlag, of=slope, **attrs
     )
