@@ -8,10 +8,18 @@ import xarray as xr
 
 from xfluxerr.axes.layout import fold, unfold
 from xfluxerr.methods.aggregate import aggregate
+from xfluxerr.methods.bowen import bowen_error
+from xfluxerr.methods.combination import combine
+from xfluxerr.methods.comparison import comparison_error
+from xfluxerr.methods.covariance import covariance_error, window_convergence
 from xfluxerr.methods.diurnal import diurnal_error
+from xfluxerr.methods.flux import flux_error
 from xfluxerr.methods.lookup import lookup_error
+from xfluxerr.methods.noise import noise_error
 from xfluxerr.methods.paired import paired_error
 from xfluxerr.methods.periodic import error_spectrum, periodic_error
+from xfluxerr.methods.precision import precision
+from xfluxerr.methods.propagation import propagate
 from xfluxerr.methods.scaling import error_scaling
 from xfluxerr.netcdf import to_netcdf
 
@@ -51,8 +59,17 @@ class FluxerrAccessor:
         self._ds = ds
 
     diurnal_error = _Bound(diurnal_error)
+    covariance_error = _Bound(covariance_error)
+    flux_error = _Bound(flux_error)
+    noise_error = _Bound(noise_error)
+    window_convergence = _Bound(window_convergence)
     periodic_error = _Bound(periodic_error)
     error_spectrum = _Bound(error_spectrum)
+    comparison_error = _Bound(comparison_error)
+    propagate = _Bound(propagate)
+    precision = _Bound(precision)
+    combine = _Bound(combine)
+    bowen_error = _Bound(bowen_error)
     lookup_error = _Bound(lookup_error)
     paired_error = _Bound(paired_error)
     error_scaling = _Bound(error_scaling)
