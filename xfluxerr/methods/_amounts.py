@@ -125,6 +125,12 @@ def per_variable(
     return found
 
 
+def result_name(name: object) -> None:
+    """Refuse a ``name=`` that cannot start the names of results."""
+    if not isinstance(name, str) or not name.isidentifier():
+        raise InputError(f"name={name!r} must be a word of letters, digits and underscores.")
+
+
 def overlap_check(series: Sequence[xr.DataArray], argument: str) -> xr.DataArray:
     """A zero to add to a result's flag. It refuses instruments that never measure together.
 

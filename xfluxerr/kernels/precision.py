@@ -1,0 +1,142 @@
+"""An instrument's noise, from the most common standard deviation of short windows."""
+
+from collections.abc import Sequence
+from enum import IntFlag
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+LEAST_READINGS = 4
+PROBABILITIES = np.arange(1, 100) / 100
+_LEAST_WINDOWS = 10
+_SHORT_RECORD = 1000  # readings; the precision then scatters by 3 % at best
+_GRAIN = 1e-3  # of the logarithm of a variance
+
+
+class PrecisionFlag(IntFlag):
+    TOO_FEW_DATA = 1
+    CONSTANT = 2
+    NO_LEVEL_PART = 4
+    SHORT_RECORD = 8
+    COARSELY_ROUNDED = 16
+
+
+def precision(
+    values: np.ndarray, *, lengths: Sequence[int], first: int, tolerance: float
+) -> dict[str, Any]:
+    """Modes for windows of these rising ``lengths``, and their level.
+
+    Windows are cut by the clock: ``first`` is the number of steps from 1970 to ``values[0]``.
+    """
+    modes = np.full(len(lengths), np.nan)
+    quantiles = np.full((len(lengths), PROBABILITIES.size), np.nan)
+    counts, level = np.zeros(len(lengths), np.int32), np.zeros(len(lengths), np.int32)
+    result = {"mode": modes, "quantile": quantiles, "count": counts, "level": level}
+    readings = values[~np.isnan(values)]
+    jumps = np.abs(np.diff(readings))
+    jumps = jumps[jumps > 1e-13 * np.abs(readings[1:])]
+    if jumps.size == 0:
+        flag = PrecisionFlag.TOO_FEW_DATA if readings.size < 2 else PrecisionFlag.CONSTANT
+        return {**result, "precision": np.nan, "flag": flag}
+    # The rounding step, if there is one; far below the noise if there is none.
+    resolution = float(np.quantile(jumps, 0.05, method="lower"))
+
+    coarse = None
+    for at, length in enumerate(lengths):
+        squares, size = _windows(values, length, first)
+        counts[at] = squares.size
+        varied = squares > (resolution * 1e-3) ** 2
+        if varied.sum() < _LEAST_WINDOWS:
+            continue
+        # Over n - 2 in place of n - 1, so that the mode of the root is σ itself.
+        scaled = squares / (size - 2)
+        mode = _mode(scaled[varied], float(size.mean()))
+        if coarse is None:
+            coarse = resolution > 1.25 * mode
+        modes[at] = _pooled(squares, size, mode, resolution) if coarse else mode
+        quantiles[at] = np.quantile(np.sqrt(scaled), PROBABILITIES)
+
+    known = np.flatnonzero(~np.isnan(modes))
+    flag = PrecisionFlag.COARSELY_ROUNDED if coarse else PrecisionFlag(0)
+    if known.size < max(2, min(3, len(lengths))):
+        return {**result, "precision": np.nan, "flag": flag | PrecisionFlag.TOO_FEW_DATA}
+    allowed = tolerance + 1 / np.sqrt(2 * readings.size)  # the modes' own scatter
+    run = known[_level(np.array(lengths)[known], modes[known], allowed)]
+    if run.size == 0:
+        return {**result, "precision": np.nan, "flag": flag | PrecisionFlag.NO_LEVEL_PART}
+    level[run] = 1
+    if readings.size < _SHORT_RECORD:
+        flag |= PrecisionFlag.SHORT_RECORD
+    return {**result, "precision": np.median(modes[run]), "flag": flag}
+
+
+def _windows(values: np.ndarray, length: int, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of squared deviations and the number of readings, of each window half full."""
+    if length > 2 * values.size:
+        return np.empty(0), np.empty(0)
+    lead = first % length
+    rows = np.pad(values, (lead, -(lead + values.size) % length), constant_values=np.nan)
+    rows = rows.reshape(-1, length)
+    size = length - np.isnan(rows).sum(axis=1)
+    full = size >= max(LEAST_READINGS, length / 2)
+    rows, size = rows[full], size[full]
+    rows -= (np.nansum(rows, axis=1) / size)[:, None]
+    return np.nansum(rows**2, axis=1), size
+
+
+def _mode(variances: np.ndarray, size: float) -> float:
+    """The mode of the roots of ``variances``, by mean shift with a gamma-shaped kernel.
+
+    For normal noise the variances are gamma distributed, and this kernel then leaves the
+    mode where it is for any width. So it can be as wide as the peak, which makes it precise.
+    """
+    centre = np.median(variances)
+    steps, number = np.unique(np.rint(np.log(variances / centre) / _GRAIN), return_counts=True)
+    logs = steps * _GRAIN
+
+    def kernel(at: float) -> np.ndarray:
+        ratio = np.minimum(logs - at, 50)
+        return number * np.exp((size - 1) / 2 * (ratio + 1 - np.exp(ratio)))
+
+    # The tallest peak is chosen on a logarithmic scale, where a few windows of a nearly
+    # stuck sensor cannot outweigh the rest.
+    starts = np.quantile(logs, PROBABILITIES, weights=number, method="inverted_cdf")
+    at = max(starts, key=lambda start: kernel(start).sum())
+    roots = np.exp(logs / 2)
+    for _ in range(500):
+        weight = kernel(at)
+        before, at = at, np.log(weight @ roots / (weight @ (1 / roots)))
+        if abs(at - before) < 1e-10:
+            break
+    return float(np.sqrt(centre * np.exp(at)))
+
+
+def _pooled(squares: np.ndarray, size: np.ndarray, start: float, resolution: float) -> float:
+    """The pooled standard deviation of the quiet windows, for readings too coarse for a mode."""
+    reach = special.chdtri(np.arange(size.max()).clip(1), 1e-3)[size - 1]
+    flicker = 0.26 * size * resolution**2  # readings that hop between two neighbouring values
+    variance = start**2
+    for _ in range(50):
+        quiet = squares <= np.maximum(variance * reach, flicker)
+        before, variance = variance, squares[quiet].sum() / max((size[quiet] - 1).sum(), 1)
+        if variance == before:
+            break
+    return float(np.sqrt(max(variance, resolution**2 / 12)))
+
+
+def _level(lengths: np.ndarray, modes: np.ndarray, allowed: float) -> slice:
+    """The lowest run of three or more windows that span a factor of 2 and whose modes agree.
+
+    The air's variability can only raise a mode. So the lowest level is the best one, and a
+    level well above the shortest window's mode is the air's, not the instrument's.
+    """
+    span = min(2, lengths[-1] / lengths[0])
+    best, ceiling = slice(0), modes[0] * (1 + 3 * allowed)
+    for start in range(lengths.size):
+        reached = int(np.searchsorted(lengths, lengths[start] * span * (1 - 1e-9)))
+        stop = max(reached + 1, start + min(3, lengths.size))
+        run = modes[start:stop]
+        if stop <= lengths.size and np.ptp(run) <= allowed * run.min() and np.median(run) < ceiling:
+            best, ceiling = slice(start, stop), np.median(run)
+    return best
