@@ -270,3 +270,13 @@ def test_written_results_are_cf_with_their_bounds(tmp_path, freq, end):
     assert cf_findings(tmp_path / "sums.nc") == []
     with xr.open_dataset(tmp_path / "sums.nc") as back:
         assert back[back.time.bounds][0, 1] == np.datetime64(end)
+
+
+def test_raw_samples_become_a_sum_with_the_true_error():
+    raw = simulate.turbulence(blocks=24, rate=5)
+    fluxes = raw.fluxerr.flux_error()
+    relative = float(raw.w_co2_true_error / abs(raw.w_co2_true_covariance))
+    for form in (fluxes, fluxes.fluxerr.fold()):
+        result = total(form, freq="12h", error="FC_error", how="sum", units="gC m-2").isel(time=0)
+        assert result["sum"] == pytest.approx(float(fluxes.FC.sum()) * 1800 * 12.011e-6)
+        assert result.error / abs(result["sum"]) == pytest.approx(relative / 24**0.5, rel=0.15)

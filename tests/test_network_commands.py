@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +41,15 @@ def test_aggregate_appends_on_an_axis_of_its_own(tower):
     np.testing.assert_allclose(back[name], [31 * 16, 28 * 16], rtol=0.3)  # n (1 - ρ) / (1 + ρ)
 
 
+def test_a_fluxs_own_error_needs_no_weather(tower, tmp_path):
+    ds = tower[0][["FC"]].assign(FC_error=2 * tower[0].FC_true_sigma)
+    ds["FC_error"].attrs = ds.FC.attrs
+    ds.fluxerr.to_netcdf(tmp_path / "flux.nc")
+    options = ["--variable", "FC", "--freq", "1D", "-o", str(tmp_path / "days.nc")]
+    assert main(["aggregate", str(tmp_path / "flux.nc"), *options]) == 0
+    np.testing.assert_allclose(xr.load_dataset(tmp_path / "days.nc").FC_mean_error, 2 / 48**0.5)
+
+
 def test_a_fluxnet_file_becomes_annual_evaporation(data, tmp_path, capsys):
     path = data / "series" / "FLX_FR-Pue_FLUXNET2015_HH_2014.csv"
     options = ["--variable", "LE_F_MDS", "--freq", "YS", "--how", "sum", "--units", "mm"]
@@ -74,3 +86,13 @@ def test_failures_are_one_line(tower, capsys, options, message):
     assert main(["aggregate", tower[1], "--variable", "FC", "--freq", "MS", *options]) != 0
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+@pytest.mark.filterwarnings("ignore::xfluxerr.AssumptionWarning")
+def test_the_manual_holds_todays_comparison(data, capsys):
+    tests = Path(__file__).parent
+    runpy.run_path(str(tests / "validation" / "compare_errors.py"))["main"](data / "series")
+    page = (tests.parent / "docs" / "choosing.md").read_text(encoding="utf-8")
+    sizes, sums = capsys.readouterr().out.strip().split("\n\n")
+    assert sizes in page
+    assert sums in page

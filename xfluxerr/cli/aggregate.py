@@ -20,7 +20,8 @@ _RESULT_UNITS = "xfluxerr.result_units"
 @click.option(
     "--error",
     metavar="NAME",
-    help="The flux's errors, or one number. Without it, the look-up error and residual are used.",
+    help="The flux's errors, or one number. Without it: <variable>_error if the file has that, "
+    "else the look-up error and residual.",
 )
 @click.option(
     "--residual",
@@ -46,6 +47,8 @@ def aggregate(
     """Daily, monthly or annual means and sums, with their errors."""
     mask = measured_from(ds, measured, qc)
     drivers = {key: options.pop(key) for key in _DRIVERS}
+    if error is None and f"{variable}_error" in ds.data_vars:
+        error = f"{variable}_error"
     if error is None or residual == "lookup":
         lookup = ds.fluxerr.lookup_error(variable, measured=mask, **drivers)
         own_error, own_residual, *_ = map(str, lookup.data_vars)
@@ -62,7 +65,7 @@ def aggregate(
         **options,
     )
     if residual is None:
-        echo("Errors are taken as independent, which understates them. Try --residual lookup.")
+        echo(f"Errors are {error}, taken as independent: too hopeful. Try --residual lookup.")
     else:
         echo(f"Errors are {error}, correlated as {residual} is.")
     total = str(next(iter(results.data_vars)))

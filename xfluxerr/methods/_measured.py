@@ -53,7 +53,8 @@ def measured_mask(
     if mask.dtype != bool:
         raise InputError(
             f"measured= must be boolean, but {mask.name!r} holds {mask.dtype} values. In a QC "
-            f"column 0 means measured: give measured=ds[{mask.name!r}] == 0."
+            f"column 0 means measured: give measured=ds[{mask.name!r}] == 0. For a mask that "
+            "where() or a merge has turned into numbers, give == 1."
         )
     require_axes_of(variable, mask, "measured")
     return line.gridded(mask, False), measured if isinstance(measured, str) else "given mask"
