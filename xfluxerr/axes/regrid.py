@@ -27,6 +27,10 @@ def typical_step(stamps: np.ndarray) -> float | None:
     distinct = np.unique(stamps[:1_000_000])
     if distinct.size < 2:
         return None
+    gaps = np.diff(distinct.astype(float))
+    if gaps.size > 20 and np.median(gaps) > _FAR_STEPS * np.quantile(gaps, 0.1):
+        near = gaps < 100 * np.quantile(gaps, 0.1)  # most stamps are corrupt
+        distinct = np.append(0, np.cumsum(np.diff(distinct)[near]))
     step = infer_step(distinct)
     if distinct.size > 2 and not (np.diff(distinct) % step).any():
         return step

@@ -46,7 +46,9 @@ def udunits(text: str) -> str | None:
     plain = re.sub(r"(/m\^?2) ?s$", r"\1/s", plain)
     plain = re.sub(r"(?i)deg ?C\b|°C|\bC\b", "degC", plain)
     spelled = _exponent_form(plain) or plain
-    return spelled if _parses(spelled) else None
+    if _parses(spelled):
+        return spelled
+    return udunits(text.lower()) if text.isupper() and len(text) > 2 else None
 
 
 def _exponent_form(text: str) -> str | None:

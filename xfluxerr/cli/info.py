@@ -52,7 +52,7 @@ def _summary(ds: xr.Dataset, names: list[str]) -> xr.Dataset:
     found = {}
     for name in names:
         values = ds[name].variable.astype(float)
-        finite = np.isfinite(values)
+        finite = abs(values) < np.inf
         ends = values.where(finite, np.inf).min(), values.where(finite, -np.inf).max()
         found[f"of {name}"] = xr.Variable.concat([finite.sum(), *ends], "statistic")
         if "time" in values.dims and values.dtype == ds[name].dtype:
@@ -73,7 +73,8 @@ def _axes(ds: xr.Dataset, summary: xr.Dataset) -> list[tuple[str, str]]:
         stamps = ds.get_index("day" if daily else "time")
         offset = attrs.get("utc_offset")
         rows.append(("step", str(attrs.get("period", "uneven"))))
-        rows.append(("span", f"{_time(stamps[0])} to {_time(stamps[-1])} (starts of periods)"))
+        first, last = (stamp.date() if daily else _time(stamp) for stamp in stamps[[0, -1]])
+        rows.append(("span", f"{first} to {last}" + ("" if daily else " (starts of periods)")))
         rows.append(("clock", "UTC offset not stated" if offset is None else f"UTC{offset:+g}"))
         if "filled" in summary:
             rows.append(

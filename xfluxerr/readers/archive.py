@@ -118,7 +118,8 @@ def _samples(sites: Mapping[str, tuple[Reader, Index]], options: Options, log: L
     )
     where = [(name, index.entries[0].path, index.unplaced) for name, index in indexes.items()]
     token = _digest(repr((prints.tolist(), days, where)))
-    arrays, problems = {}, []
+    arrays: dict[str, da.Array] = {}
+    problems = []
     for group in _groups(columns, options):
         layer = f"read-day-{_digest(repr((token, group)))}"
         tasks: dict[Any, Any] = {}

@@ -92,12 +92,12 @@ def _parts(entry: Entry, day: Day) -> Iterator[Part | None]:
         return
     size, grain = head.facts.size, HEAD[1]
 
-    def stamp_at(place: int) -> float:
+    def stamp_at(place: int) -> int:
         try:
             found = day.site.read(entry.path, Log(), (place, place + grain), ())[0]
         except InputError:
-            return np.inf
-        return float(np.median(found.stamps))
+            return entry.end + DAY
+        return int(np.median(found.stamps))
 
     places = range(0, size, grain)
     low, high = (

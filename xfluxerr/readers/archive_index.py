@@ -165,7 +165,8 @@ def index_site(files: list[str], read: Reader, log: Log) -> Index:
     entries, unplaced = [], []
     for at, path in enumerate(files):
         if window is not None and named[at] != NO_STAMP:
-            entries.append(Entry(path, *(int(named[at]) + edge for edge in window), *stats[at]))
+            begin, end = (int(named[at]) + edge for edge in window)
+            entries.append(Entry(path, begin, end, *stats[at]))
         elif at in probes:
             entries.append(Entry(path, probes[at].first, probes[at].last, *stats[at]))
         else:

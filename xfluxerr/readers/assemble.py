@@ -134,7 +134,8 @@ def placed(starts: np.ndarray, origin: int, step: float, log: Log) -> np.ndarray
     )
     away = np.abs(starts - regrid.times_of(slots, origin, step)) / step
     if (moved := int((away > 1e-4).sum())) > 0:
-        say = log.doubt if step >= SECOND and away.max() > 0.1 else log.note
+        far = away.max() > 0.1 if step >= SECOND else np.mean(away > 0.25) > 0.1
+        say = log.doubt if far else log.note
         say(f"{moved} stamp(s) off the grid are moved by up to {away.max():.2g} steps.")
     return slots
 

@@ -1,4 +1,4 @@
-"""Campbell Scientific's binary tables, TOB1 and TOB3 (LoggerNet manual, appendix B)."""
+"""Campbell Scientific's binary tables, TOB1 and TOB3."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _TYPES = {
 _INTERVALS = {"NSEC": 1, "USEC": 10**3, "MSEC": 10**6, "SEC": SECOND, "MIN": 60 * SECOND}
 _INTERVALS |= {"HR": 3600 * SECOND, "HOUR": 3600 * SECOND, "DAY": 86400 * SECOND}
 _FRAME_HEAD, _FRAME_FOOT = 12, 4
-_OFFSET, _EMPTY, _MINOR = 0x7FF, 0x4000, 0x8000
+_OFFSET, _EMPTY, _MINOR = 0xFFF, 0x4000, 0x8000
 
 
 def tob_sheet(source: Source, log: Log) -> Sheet:

@@ -10,9 +10,11 @@ from xfluxerr._errors import InputError
 from xfluxerr.axes.step import DAY
 from xfluxerr.readers.options import Options, Stamp
 from xfluxerr.readers.records import NO_STAMP, Cells, Clock, Log, Sheet
-from xfluxerr.readers.stamps import COMPACT, SPELLED, from_cells, from_names, from_parts
+from xfluxerr.readers.stamps import COMPACT, GROUPED, SPELLED, from_cells, from_names, from_parts
 
 _TIME_OF_DAY = re.compile(r"'?\d\d?[:h]\d\d(:\d\d([.,:]\d+)?)?\s*([AP]\.?M\.?)?Z?", re.IGNORECASE)
+# A spreadsheet's day number, Unix time, or a stamp that a spreadsheet has rounded.
+_SERIAL = re.compile(r"[34]\d{4}([.,]\d+)?|1\d{9}(\d{3}){0,3}([.,]\d+)?|[12][.,]\d+[Ee]\+?11")
 _CLOCK_NAME = re.compile(
     r"(utc|local|start|end|unix|epoch)?(timestamp|datetime|date|time|datum|zeit|isodate|epoch|ts)"
     r"(start|begin|end|mid|middle|utc|local|lst)?"
@@ -46,10 +48,13 @@ def find_clock(sheet: Sheet, name: str, options: Options, log: Log) -> Clock | N
         i for i, key in enumerate(keys) if _CLOCK_NAME.fullmatch(key) and (key != "ts" or not i)
     ]
     named = [i for i in named if keys[i] != "ts" or _most(sheet.sample[i], SPELLED.match)]
-    kinds = [_kind(cells, i in named or not keys[i]) for i, cells in enumerate(sheet.sample)]
+    kinds = [_kind(cells, i in named or not (keys[i] or i)) for i, cells in enumerate(sheet.sample)]
     full, dates, times = (
         [i for i, k in enumerate(kinds) if k == w] for w in ("full", "date", "time")
     )
+
+    if told := [i for i, c in enumerate(sheet.columns) if options.rename.get(c.name) == "time"]:
+        named, full, dates, times = [*told, *named, *full], told, [], []
 
     def read(cells: Any) -> np.ndarray:
         stamps, offset = from_cells(cells, options.dayfirst, name, log)
@@ -67,13 +72,24 @@ def find_clock(sheet: Sheet, name: str, options: Options, log: Log) -> Clock | N
         at = full[0]
         others = [i for i in full[1:] if not marked(sheet.columns[i].name)]
         if others:
-            log.note(f"Of several time columns, the first is used: {sheet.columns[at].name!r}.")
+            log.note(
+                f"Of several time columns, {sheet.columns[at].name!r} is used. "
+                "To choose another, rename it to 'time'."
+            )
         if "utc" in keys[at]:
             sheet.facts.utc_offset = 0.0
         return Clock(lambda c: read(c[at]), (), (at,), marked(sheet.columns[at].name), spare)
     if (dates or full) and times:
         day, time = (dates or full)[0], times[0]
         stamp = marked(sheet.columns[time].name)
+        if _most(sheet.sample[day], _SERIAL.fullmatch):
+            return Clock(
+                lambda c: _after(read(c[day]), read(_dated("1970-01-01", c[time])) / 1e9),
+                (),
+                (day, time),
+                stamp,
+                spare,
+            )
         return Clock(lambda c: read(_joined(c[day], c[time])), (), (day, time), stamp, spare)
     if dates and hours:
         parts = {"hour": hours[0]} | _places(keys, ("minute", "second"))
@@ -101,6 +117,11 @@ def _kind(cells: list[str], named: bool) -> str:
         first = cells[0] if cells else ""
         if len(re.findall(r"[-/. ]", first[1:])) < 2:
             return ""
+
+    if named and _most(cells, GROUPED.fullmatch):
+        return "full"
+    if named and _most(cells, _SERIAL.fullmatch) and not _most(cells, COMPACT.match):
+        return "date" if all(len(cell) < 6 for cell in cells) else "full"
 
     def match(cell: str) -> re.Match[str] | None:
         compact = COMPACT.match(cell) if named or len(cell) >= 12 else None
@@ -196,19 +217,7 @@ def _undated(
     options: Options,
     read: Callable[[Any], np.ndarray],
 ) -> Clock | None:
-    """A clock from serial numbers, or from times of day and a date that is known otherwise."""
-    serial = re.compile(
-        r"[2-7]\d{4}([.,]\d+)?|1\d{9}(\d{3}){0,3}([.,]\d+)?|[12][.,]\d+E\+?11", re.I
-    )
-    for at in named:
-        if _most(sheet.sample[at], serial.fullmatch):
-            return Clock(
-                lambda c, at=at: read(c[at]),
-                (),
-                (at,),
-                marked(sheet.columns[at].name),
-                tuple(named),
-            )  # type: ignore[misc]
+    """A clock from times of day and a date that is known otherwise."""
     first = from_names([name])[0] if options.start is None else options.start
     if (
         times

@@ -9,10 +9,12 @@ from xfluxerr.readers.records import Log
 
 _SURE = (-999.0, -999.9, -999.99, -999.999, -9999.999, -7999.0, -99999.9, -99999.99)
 # A measurement can take these values, so they count only far from a column's others.
-_LIKELY = (-99.0, -99.9, -99.99, 99.99, 999.0, 999.9, 999.99, 6999.0, 7999.0, 9999.0, 9999.9)
-_LIKELY += (9999.99, 99999.0, 999999.0, -32768.0, -32767.0, 32767.0, 65535.0, -8888.0, -7777.0)
+_LIKELY = (
+    *(-99.0, -99.9, -99.99, 99.99, 999.0, 999.9, 999.99, 6999.0, 7999.0, 9999.0, 9999.9),
+    *(9999.99, 99999.0, 999999.0, -32768.0, -32767.0, 32767.0, 65535.0, -8888.0, -7777.0),
+)
 _HUGE = 1e30
-SURE, _MAYBE = ((*codes, *np.float32(codes).tolist()) for codes in (_SURE, _LIKELY))
+SURE, _MAYBE = ((*codes, *np.array(codes, np.float32).tolist()) for codes in (_SURE, _LIKELY))
 
 
 def undeclared(values: np.ndarray, name: str, log: Log) -> list[float]:

@@ -111,8 +111,8 @@ def read_site(files: list[str], options: Options, log: Log, known: set[str]) -> 
             failures.append(error)
     if not records:
         raise failures[0]
-    for error in failures:
-        log.problem(str(error))
+    for failure in failures:
+        log.problem(str(failure))
     for each in records:
         known |= each.known
         if options.variables is not None:

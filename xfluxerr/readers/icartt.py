@@ -1,4 +1,4 @@
-"""ICARTT 1001, the format of airborne campaigns (ICARTT File Format Standards V2.0)."""
+"""ICARTT 1001, the format of airborne campaigns (ICARTT File Format Standards V1.1)."""
 
 import re
 
@@ -10,21 +10,27 @@ from xfluxerr.readers.clocks import marked
 from xfluxerr.readers.records import NO_STAMP, Clock, Column, Log, Sheet
 from xfluxerr.readers.stamps import from_count, from_parts
 
-_FIRST_LINE = re.compile(rb"\s*(\d{2,4})[ \t,;]+(1001|2110|2310)[ \t,;]*(V\d+\w*)?[ \t,;]*[\r\n]")
+_FIRST_LINE = re.compile(rb'[ "]*(\d{2,4})[ \t,;"]+(1001|2110|2310)[ \t,;"]*(V\d+\w*)?[ \t,;"]*')
 _SEPARATOR = re.compile(r"\s*[,;\t]\s*")
 
 
-def header_length(data: bytes) -> int:
-    """The number of header lines of an ICARTT file; 0 for any other."""
-    match = _FIRST_LINE.match(data)
-    if match and match[2] != b"1001":
-        raise InputError(f"is ICARTT {match[2].decode()}; only time series (1001) can be read.")
-    return int(match[1]) if match else 0
+def header_lines(data: bytes) -> range:
+    """The lines of an ICARTT header, up to the column names; none for any other file."""
+    for at, line in enumerate(data[:1000].splitlines()[:8]):
+        if (match := _FIRST_LINE.fullmatch(line)) and int(match[1]) > 14:
+            if match[2] != b"1001":
+                raise InputError(
+                    f"is ICARTT {match[2].decode()}; only time series (1001) are read."
+                )
+            return range(at, at + int(match[1]) - 1)
+    return range(0)
 
 
 def describe(sheet: Sheet, lines: list[str], log: Log) -> None:
     """Complete `sheet` from the lines of the header."""
-    lines = [line for line in lines[:12] if line.strip()] + lines[12:]
+    lines = [line.replace('"', "") for line in lines if line.strip()]
+    while sheet.columns and not sheet.columns[-1].name and not any(sheet.sample[-1]):
+        del sheet.columns[-1], sheet.sample[-1]
     try:
         date, (interval, *_), (count, *_), gains, codes = (
             [float(cell) for cell in re.split(r"[\s,;]+", lines[i]) if cell]

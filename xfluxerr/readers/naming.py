@@ -1,6 +1,7 @@
 """Give columns their names and units: the user's first, then the file's, then the usual ones."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,8 +13,8 @@ from xfluxerr.readers.options import Options
 from xfluxerr.readers.records import Attrs, Column, Log, listing
 
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]([^\[\]]*[^\[\]\d][^\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.+?)[_ ]((?:[^_ ]+/[^_ ]+)|deg_?[CF]|°C|K|pp[mbt]v?|[hk]Pa|mbar)")
-_NO_UNITS = {"", "--", "na", "n/a", "nan", "rn", "ts"}
+_SUFFIXED = re.compile(r"(.+?)[_ ]((?:[^_ ]+/[^_ ]+)|(?i:deg[_ ]?[CF]|°C|pp[mbt]v?|[hk]Pa|mbar)|K)")
+_NO_UNITS = {"", "-", "--", "na", "n/a", "nan", "rn", "ts"}
 _RESERVED = ("time", "day", "site", "source_problems", "source_fingerprint")
 
 
@@ -95,7 +96,9 @@ def unit_attrs(stated: str, name: str) -> Attrs:
     if stated.strip("[] ").lower() in _NO_UNITS:
         return {}
     units = udunits(stated)
-    if units == "ppt":  # per thousand for water vapour, and per trillion to UDUNITS
+    if (
+        stated.strip("[] ").lower() == "ppt"
+    ):  # per thousand for water vapour, and per trillion to UDUNITS
         units = "mmol mol-1" if "h2o" in name.lower() else None
     return {"units": units} if units else {"original_units": stated}
 
@@ -114,10 +117,12 @@ def check_known(options: Options, known: set[str]) -> None:
 
 def _split(column: Column) -> tuple[str, str]:
     """A column's name less any units in it, and its units."""
-    match = _BRACKETED.fullmatch(column.name) or _SUFFIXED.fullmatch(column.name)
+    name = unicodedata.normalize("NFKC", column.name)
+    units = "" if column.units.strip("[] ").lower() in _NO_UNITS else column.units
+    match = _BRACKETED.fullmatch(name) or _SUFFIXED.fullmatch(name)
     if match and match[1] and udunits(match[2]):
-        return match[1], column.units or match[2]
-    return column.name, "" if column.units.strip("[] ").lower() in _NO_UNITS else column.units
+        return match[1], units or match[2]
+    return column.name, units
 
 
 def _distinct(
@@ -130,7 +135,8 @@ def _distinct(
     for i in sorted(columns, key=lambda i: not wished[i]):
         name = wanted = wished[i] or columns[i].name
         number = 1
-        while name in taken or (number > 1 and name in own):
+        shadowed = not wished[i] and name.lower() in wished.values()  # CF ignores letter case
+        while name in taken or (shadowed and number == 1) or (number > 1 and name in own):
             number += 1
             name = f"{wanted}_{number}"
         if name != wanted:

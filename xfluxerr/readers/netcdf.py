@@ -60,8 +60,7 @@ def open_stored(path: str) -> xr.Dataset:
             decode_times=False,
             decode_timedelta=False,
             cache=False,
-            **_UNINDEXED,
-            **({"consolidated": False} if engine == "zarr" else {}),
+            **_UNINDEXED | ({"consolidated": False} if engine == "zarr" else {}),
         )
     except (OSError, ValueError, RuntimeError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"cannot be read as NetCDF; it may be cut or corrupt ({error}).") from None
@@ -123,7 +122,7 @@ def with_axes(ds: xr.Dataset, log: Log) -> tuple[xr.Dataset, dict[str, str]]:
         if variable.dtype.kind == "S":
             text = np.char.strip(np.char.decode(variable.values, "utf-8", "replace"))
             ds[name] = (variable.dims, text.astype(object), variable.attrs)
-    for dim in ds.dims:
+    for dim in map(str, ds.dims):
         if dim in ds.coords and dim not in ds.indexes and ds[dim].dims == (dim,):
             ds = ds.assign_coords({dim: ds.variables[dim].to_index_variable()})
     if not is_ours(ds):

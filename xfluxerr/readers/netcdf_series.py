@@ -154,10 +154,7 @@ def series(ds: xr.Dataset, path: str | None, options: Options, log: Log) -> Reco
         ds, facts.stamp = unfold(ds), "start"
     if not timed or _by_calendar(ds):
         ds = named(ds, codes, False, options, log)[0]
-        edges = [bounds_name(ds, str(dim)) for dim in ds.indexes]
-        return ds.set_coords([n for n in edges if n in ds.variables]).assign_attrs(
-            source_format=facts.format
-        )
+        return _bounds_as_coords(ds).assign_attrs(source_format=facts.format)
     facts.stamp = options.stamp or facts.stamp
     stamps = ds["time"].values.astype("M8[ns]").view("i8")
     if (
@@ -181,10 +178,7 @@ def series(ds: xr.Dataset, path: str | None, options: Options, log: Log) -> Reco
     ds, known = named(ds, codes, is_raw(facts), options, log)
     variables = {str(n): v.to_base_variable() for n, v in ds.variables.items() if "time" in v.dims}
     coords = tuple(name for name in variables if name in ds.coords)
-    rest = ds.drop_vars(list(variables))
-    rest = rest.set_coords(
-        [e for d in rest.indexes if (e := bounds_name(rest, str(d))) in rest.variables]
-    )
+    rest = _bounds_as_coords(ds.drop_vars(list(variables)))
     return Records(log.file, facts, stamps, variables, known, rest=rest, coords=coords)
 
 
@@ -200,6 +194,8 @@ def file_facts(ds: xr.Dataset) -> Facts:
             )
         ),
     )
+    for name in ("latitude", "longitude", "altitude"):  # OzFlux has them as attributes
+        facts.coords.update({name: value for value in _numbers(attrs.get(name))[:1]})
     offsets = _numbers(own.get("utc_offset", ds.attrs.get("utc_offset")))
     facts.utc_offset = offsets[0] if offsets else None
     if is_ours(ds):
@@ -213,6 +209,11 @@ def file_facts(ds: xr.Dataset) -> Facts:
         said = re.search(r"\b(end|beginning|start)\b", attrs.get("averaging_interval_comment", ""))
         facts.stamp = None if not said else "end" if said[1] == "end" else "start"
     return facts
+
+
+def _bounds_as_coords(ds: xr.Dataset) -> xr.Dataset:
+    edges = [bounds_name(ds, str(dim)) for dim in ds.indexes]
+    return ds.set_coords([name for name in edges if name in ds.variables])
 
 
 def _by_calendar(ds: xr.Dataset) -> bool:

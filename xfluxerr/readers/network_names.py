@@ -90,10 +90,10 @@ _COORDS = {
 def describe(variables: Mapping[str, xr.Variable], network: bool, days: float, log: Log) -> None:
     """Give well-known columns their attributes, and link random errors to their fluxes."""
     assumed = []
-    upper = {name.upper(): name for name in variables}
+    upper = {_key(name): name for name in variables}
     for name, variable in variables.items():
         attrs = variable.attrs
-        match = _NAME.fullmatch(name.upper())
+        match = _NAME.fullmatch(_key(name))
         words = set(match[3].split("_")[1:]) if match else set()
         rest = {word for word in words if not _SAME.fullmatch(word) or word in _DERIVED}
         if not match or not rest <= _DERIVED | _SPREAD:
@@ -120,13 +120,18 @@ def describe(variables: Mapping[str, xr.Variable], network: bool, days: float, l
     link({n: v.attrs for n, v in variables.items()}, {n: v.dims for n, v in variables.items()})
 
 
+def _key(name: str) -> str:
+    """A name in the networks' spelling, less any units in brackets."""
+    return re.sub(r"\s*[(\[].*[)\]]$", "", name).upper().replace(" ", "_")
+
+
 def _describe_spread(
     name: str, attrs: dict[str, str], upper: dict[str, str], long_name: str, standard_name: str
 ) -> None:
     if is_temperature(attrs["units"]) and difference_units(attrs["units"])[1] == 1:
         attrs.update(units="K", units_metadata="temperature: difference")
-    stem = re.sub("^RAND_ERR_|_RANDUNC(_HF)?", "", name.upper())
-    if stem == name.upper():
+    stem = re.sub("^RAND_ERR_|_RANDUNC(_HF)?", "", _key(name))
+    if stem == _key(name):
         attrs.setdefault("long_name", f"spread of the {long_name} ({name})")
         return
     attrs.setdefault("long_name", f"random error of the {long_name}")

@@ -84,13 +84,17 @@ def assign_roles(columns: list[Column], stems: list[str], taken: set[str]) -> di
 
 def icos_units(role: str, stem: str, sample: list[str], log: Log) -> tuple[str, Attrs]:
     """The units of a column of an ICOS raw file, which does not state them."""
-    numbers = [float(cell) for cell in sample if re.fullmatch(r"-?\d{1,3}(\.\d*)?", cell)]
+    numbers = [
+        float(cell) for cell in sample if re.fullmatch(r"-?(\d{1,3}|[12]\d{3})(\.\d*)?", cell)
+    ]
     log.note("Units are those of ICOS raw files.")
     if role == "ts":
         return ("degC" if numbers and np.median(numbers) < 150 else "K"), {}
     if role not in ("co2", "h2o"):
         return _ICOS.get(role, ""), {}
-    if _key(stem).endswith("conc"):
+    typical = np.median(numbers) if numbers else np.nan
+    if _key(stem).endswith("conc") or (typical < 100 if role == "co2" else typical > 70):
+        log.doubt(f"{stem!r} is taken as a molar density in mmol m-3; units= overrides that.")
         return "mmol m-3", {}
     units = "umol mol-1" if role == "co2" else "mmol mol-1"
     if not _is_dry(stem):

@@ -25,6 +25,8 @@ _COMPACT = (
 )
 SPELLED = re.compile(_DATE + _TIME, re.IGNORECASE)
 COMPACT = re.compile(_COMPACT)
+GROUPED = re.compile(r"(19|20)\d(\D\d{3}){3}")
+"""A stamp such as 202406301330 that a spreadsheet wrote with its thousands grouped."""
 ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?")
 _MONTHS = "JAN FEB MAR|MÄR|MRZ APR MAY|MAI JUN JUL AUG SEP OCT|OKT NOV DEC|DEZ"
 _IN_NAME = re.compile(
@@ -109,6 +111,8 @@ def from_cells(
         local = _nanoseconds(pa.array(cells.to_pandas().dt.tz_localize(None)))
         return _one_clock(local, (local - _nanoseconds(cells)) / HOUR, log)
     text = pc.utf8_upper(pc.utf8_trim_whitespace(pc.cast(cells, pa.string())))
+    if len(text) and GROUPED.fullmatch(str(text[0])):
+        text = pc.replace_substring_regex(text, r"\D", "")
     parts = pc.extract_regex(text, _COMPACT)
     if parts.null_count:
         spelled = pc.extract_regex(text, _DATE + _TIME)

@@ -98,6 +98,7 @@ def _records(
     if not is_raw(facts) and only is None and not facts.format.startswith("ICARTT"):
         _describe_series(sheet, variables, stamps, log)
     known = {alias for field in fields.values() for alias in field.aliases}
+    known |= {sheet.columns[i].name for i in timing}
     return Records(log.file, facts, stamps, variables, known, counted=clock is None)
 
 
@@ -142,6 +143,8 @@ def sound_stamps(
         facts.step = None
     facts.step = options.step or facts.step or step or None
     if facts.step and (wild := regrid.wild(stamps, facts.step)).any():
+        if wild.all():
+            raise InputError("its stamps are scattered over years; it may be corrupt.")
         rows = np.arange(bad.size)[kept]
         log.problem(
             f"{wild.sum()} row(s) with a wild stamp, such as {when(stamps[wild][0])}, "
@@ -210,7 +213,7 @@ def _counted(
 def _describe_series(
     sheet: Sheet, variables: dict[str, xr.Variable], stamps: np.ndarray, log: Log
 ) -> None:
-    facts, names = sheet.facts, {column.name.upper() for column in sheet.columns}
+    facts, names = sheet.facts, {column.name.upper().replace(" ", "_") for column in sheet.columns}
     network = bool(names & {"TIMESTAMP_START", "TIMESTAMP_END", "TIMESTAMP_MIDDLE"})
     if facts.step is None and facts.format.startswith("EddyPro"):
         facts.step = 1800 * SECOND

@@ -17,8 +17,8 @@ def text_sheet(source: Source, log: Log) -> Sheet:
     data = decode(source.data, log)
     if len(source.data) < source.size:
         data = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1] or data
-    length = icartt.header_length(data)
-    layout = find_layout(data, skip=length - 1 if length else 0)
+    airborne = icartt.header_lines(data)
+    layout = find_layout(data, skip=airborne.stop)
     if source.part:
         data = _lines_of_part(source, data[: layout.offset], log)
         log = log.about(f"{log.file}, from byte {source.part[0]}") if source.part[0] else log
@@ -29,8 +29,9 @@ def text_sheet(source: Source, log: Log) -> Sheet:
         partial(read_body, data, layout, log),
         [[row[i] for row in layout.sample if i < len(row)] for i in range(len(names))],
     )
-    if length:
-        icartt.describe(sheet, data[: layout.offset].decode().splitlines(), log)
+    if airborne:
+        lines = data[: layout.offset].splitlines()[airborne.start :]
+        icartt.describe(sheet, [line.decode() for line in lines], log)
     elif names[0].upper() == "DATAH":
         licor.describe(sheet, layout.preamble, source.companions, log)
     return sheet
@@ -47,10 +48,10 @@ def _lines_of_part(source: Source, header: bytes, log: Log) -> bytes:
 
 
 def _dialect(layout: Layout) -> Facts:
-    names = {name.lower() for name in layout.names}
+    names = {re.sub(r"[\W_]", "", name.lower()) for name in layout.names}
     if any(row[0].upper() == "TOA5" for row in layout.preamble) or layout.units[0].upper() == "TS":
         return Facts("Campbell TOA5", "end")
-    if {"date", "time", "file_records"} <= names or {"date", "time", "co2_flux", "qc_h"} <= names:
+    if {"date", "time", "filerecords"} <= names or {"date", "time", "co2flux", "qch"} <= names:
         return Facts("EddyPro full output", "end")
     if {"year", "doy", "hour"} <= names:
         return Facts("REddyProc text", "end")

@@ -15,6 +15,10 @@ from xfluxerr.readers.text_header import MISSING_WORDS, Layout, is_text, split
 
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _WORDS = sorted({word.lower() for word in MISSING_WORDS} | {"inf", "-inf", "+inf"})
+_RESPELLED = {
+    **{r"^[−–]([\d.,])": r"-\1", "^'": "", "^true$": "1", "^false$": "0"},
+    **{r"^\((\d[^()]*)\)$": r"-\1", r"^(\d[^-]*)-$": r"-\1"},
+}
 # A mark is surely the decimal one unless it could be grouping thousands.
 _DECIMAL = r"^[-+]?((0?|\d{4,})M\d+|\d+M(\d{1,2}|\d{4,})|\d*M\d+[eE][-+]?\d+|[\dG]+G\d{3}M\d+)$"
 _SURE = {
@@ -54,7 +58,8 @@ def _is_cut(data: bytes, start: int, layout: Layout) -> bool:
         return False
     before = data[max(layout.offset, start - 50 * len(line) - 500) : start].decode(errors="replace")
     rows = [split(text, layout.separator) for text in before.splitlines()[1:]]
-    if len(cells) < min(len(layout.names), *map(len, layout.sample[:-1] or [layout.names])):
+    widths = sorted(map(len, layout.sample[:-1] or [layout.names]))
+    if len(cells) < min(len(layout.names), widths[len(widths) // 2]):
         return True
     if line.count('"') % 2:
         return True
@@ -207,6 +212,8 @@ def as_numbers(
         bad = pc.invert(pc.or_(good, pc.is_in(text, pa.array(_WORDS))))
         words = pc.unique(pc.filter(strings, bad))
         if len(words) > (pc.sum(pc.not_equal(values, -9999)).as_py() or 0):
+            if re.fullmatch(r"[-+]?[\d.,]+ *[^\d:/]{1,8}", words[0].as_py()):
+                log.problem(f"{names[i]!r} is left out: {words[0].as_py()!r} is not a number.")
             continue
         if len(words):
             at = np.flatnonzero(bad.to_numpy(zero_copy_only=False))
@@ -226,10 +233,11 @@ def _plain(strings: Any, mark: str) -> Any:
     import pyarrow.compute as pc
 
     text = pc.utf8_lower(pc.utf8_trim_whitespace(strings))
-    if pc.all(pc.match_substring_regex(text, r"^[-\d.]*$")).as_py() and mark == ".":
+    if pc.all(pc.match_substring_regex(text, r"^-?[\d.]*$")).as_py() and mark == ".":
         return text
+    text = pc.utf8_normalize(text, "NFKC")
     group = r"[,\s'’\x{a0}\x{202f}]" if mark == "." else r"[.\s'’\x{a0}\x{202f}]"
-    for pattern, plain in (("^−", "-"), ("^'", ""), ("^true$", "1"), ("^false$", "0")):
+    for pattern, plain in _RESPELLED.items():
         text = pc.replace_substring_regex(text, pattern, plain)
     grouped = pc.match_substring_regex(
         text, rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{mark}]\d*)?$"
