@@ -132,7 +132,8 @@ class Timeline:
     def without_time_coords(self, variable: xr.DataArray) -> xr.DataArray:
         """``variable`` without the coordinates that depend on time."""
         timed = [name for name, c in variable.coords.items() if set(c.dims) & set(self.dims)]
-        return variable.drop_vars(timed)
+        # A copy, since apply_ufunc in older xarray clears its inputs' coordinate attributes.
+        return variable.drop_vars(timed).copy(deep=False)
 
     def require(self, variable: xr.DataArray) -> xr.DataArray:
         """``variable``, after checking that it is a series in time."""
