@@ -106,14 +106,16 @@ def job(function: Callable[..., Job]) -> click.Command:
     @functools.wraps(function)
     def run(paths: Sequence[str], workers: int | None, scheduler: str | None, **given: Any) -> None:
         output = Output.take(given, paths)
-        ds = open_input(paths, **{key: given.pop(key) for key in READER_KEYS})
+        ds = open_input(paths, **{key: given.pop(key) for key in READER_KEYS if key not in taken})
         with cluster(workers, scheduler) as client:
             lazy = function(ds.chunk({"site": 1} if "site" in ds.dims else {}), **given)
             output.deliver(lazy._replace(results=compute(lazy.results, client)), ds)
 
     own = run.__dict__.pop("__click_params__", [])
     command = options(reader_options, output_options, cluster_options)(run)
-    command.__click_params__ += own  # type: ignore[attr-defined]
+    taken = {option.name for option in own}  # a command's own option replaces a reader's
+    shared = [option for option in run.__dict__["__click_params__"] if option.name not in taken]
+    run.__dict__["__click_params__"] = shared + own
     return click.command(epilog=PATHS_HELP)(command)
 
 
