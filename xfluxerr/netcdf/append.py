@@ -44,6 +44,12 @@ def append(ds: xr.Dataset, target: Path, overwrite: bool, suffix: str | None, wr
         dropped = _replaced(variables, old, overwrite, target)
         kept = {name: each for name, each in old.variables.items() if name not in dropped}
         variables = _fitted(variables, kept)
+        if old.data_model != "NETCDF4":  # the classic formats want the record dimension first
+            records = [name for name, dim in old.dimensions.items() if dim.isunlimited()]
+            variables = {
+                name: each.transpose(*records, ..., missing_dims="ignore")
+                for name, each in variables.items()
+            }
         links = _links(variables, kept)
         attrs = (
             {}
