@@ -114,8 +114,8 @@ def _weights(usable: np.ndarray, swapped: np.ndarray, station: Station) -> np.nd
     A sensor's bias cancels only if the arm's two positions weigh the same.
     """
     if station.exchanged:
-        positions = usable & swapped, usable & ~swapped
-        return sum(each / each.sum(axis=1, keepdims=True) for each in positions) / 2
+        positions = np.stack([usable & swapped, usable & ~swapped])
+        return (positions / positions.sum(axis=2, keepdims=True)).mean(axis=0)
     count = usable.sum(axis=1, keepdims=True)
     return usable / np.where(count >= min(2, station.readings), count, np.nan)
 

@@ -1,5 +1,6 @@
 """The mean and spread of the difference between two instruments, in groups."""
 
+import math
 from collections.abc import Sequence
 from enum import IntFlag
 
@@ -27,15 +28,15 @@ def comparison(
     for group, size in zip(groups, shape, strict=True):
         valid &= group >= 0
         cell = cell * size + group
-    cell, difference, cells = cell[valid], difference[valid], int(np.prod(shape))
+    cell, difference, cells = cell[valid], difference[valid], math.prod(shape)
     count = np.bincount(cell, minlength=cells)
     bias = np.bincount(cell, difference, cells) / np.maximum(count, 1)
     squares = np.bincount(cell, (difference - bias[cell]) ** 2, cells)
     error = np.sqrt(squares / np.maximum(count - 1, 1) / (2 if twin else 1))
     too_few = count < 2
-    size = np.bincount(cell, np.abs(values[valid]), cells) / np.maximum(count, 1)
-    constant = ~too_few & (error <= 1e-13 * size)
-    flag = too_few * ComparisonFlag.TOO_FEW_DATA + constant * ComparisonFlag.CONSTANT
+    typical = np.bincount(cell, np.abs(values[valid]), cells) / np.maximum(count, 1)
+    constant = ~too_few & (error <= 1e-13 * typical)
+    flag: np.ndarray = too_few * ComparisonFlag.TOO_FEW_DATA + constant * ComparisonFlag.CONSTANT
     flag += (~too_few & (count < _FEW_PAIRS)) * ComparisonFlag.FEW_PAIRS
     found = {
         "bias": np.where(too_few, np.nan, bias),

@@ -60,7 +60,7 @@ def periodic(
     flag[lengths <= 2 * step * (1 + 1e-9)] |= PeriodicFlag.PERIOD_TOO_SHORT
     tried = np.flatnonzero(flag == 0)
     first = origin + Fraction(step) * int(index[0])
-    design = _design(index - index[0], [periods[at] for at in tried], first, step)
+    design = _design(index - index[0], [periods[at] for at in tried.tolist()], first, step)
     blocks = design.reshape(len(design), min(n, _BLOCKS), -1).swapaxes(0, 1)
     grams = blocks @ blocks.swapaxes(1, 2)
     rows, flag[tried] = _separable(grams.sum(axis=0), n)
@@ -151,7 +151,7 @@ def _standard_error(
     of that power; dividing by what white noise would leave puts it back.
     """
     own = grams @ weights
-    used = np.count_nonzero(grams[:, 0, 0])  # the last blocks may be padding alone
+    used = int(np.count_nonzero(grams[:, 0, 0]))  # the last blocks may be padding alone
     orders = np.arange(1, min(int(np.clip(cycles / 2 + 1e-6, *_COSINES)), used - 1) + 1)
     cosines = np.cos(np.pi * np.outer(orders, np.arange(len(grams)) + 0.5) / used)
     found = np.sum((cosines @ (scores @ weights)) ** 2)

@@ -49,10 +49,14 @@ def propagation(
     periods: Sequence[int],
     samples: int,
     seed: Sequence[int],
+    coarse: bool,
 ) -> dict[str, np.ndarray]:
-    """The function's value and the three components of its error; periods come first."""
+    """The function's value and the three components of its error; periods come first.
+
+    A ``coarse`` function rounds its result, so that only a step of full size shows in it.
+    """
     with np.errstate(all="ignore"):  # an undefined result is flagged
-        trial = _Trial(function, variables)
+        trial = _Trial(function, variables, 1.0 if coarse else _SMALL)
         bound, *periodic = trial.coherent(periods)
         result = {"value": trial.value, "systematic": bound, "random": trial.random(samples, seed)}
     result["periodic"] = np.reshape(periodic, (len(periods), *trial.value.shape))
@@ -64,8 +68,8 @@ def propagation(
 class _Trial:
     """Perturbs the readings, and gathers the flags."""
 
-    def __init__(self, function: Function, variables: Sequence[Sensors]) -> None:
-        self._function, self._variables = function, variables
+    def __init__(self, function: Function, variables: Sequence[Sensors], step: float) -> None:
+        self._function, self._variables, self._step = function, variables, step
         self.value = function({}, "")
         self.flag = np.zeros(self.value.shape, np.int32)
 
@@ -82,7 +86,7 @@ class _Trial:
         for linear, full in found:
             curved = np.abs(full - linear) > _CURVED * np.minimum(full, linear) + floor
             self._raise(curved, PropagationFlag.NON_LINEAR)
-            results.append(np.where(curved, full, linear))
+            results.append(np.asarray(np.where(curved, full, linear)))
         return results
 
     def random(self, samples: int, seed: Sequence[int]) -> np.ndarray:
@@ -136,7 +140,7 @@ class _Trial:
         """For each sensor in turn: the linear change for its error, and the true ones for ±it."""
         scales = signal_size(each.values, 2)[:, 0]
         for row in np.flatnonzero(error.any(axis=1)):
-            small = max(_SMALL, _RESOLVED * scales[row] / np.abs(error[row]).max())
+            small = max(self._step, _RESOLVED * scales[row] / np.abs(error[row]).max())
             changes = []
             for step in (small, -small, max(small, 1), -max(small, 1)):
                 values = each.values.copy()

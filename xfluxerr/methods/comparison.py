@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -18,14 +18,14 @@ from xfluxerr.cf.variables import find
 from xfluxerr.kernels.comparison import ComparisonFlag, bin_index, comparison
 from xfluxerr.methods._amounts import pair
 
-Grouping = Season | Mapping[str, Sequence[float] | np.ndarray]
+Grouping: TypeAlias = Season | Mapping[str, Sequence[float] | np.ndarray]
 
 
 class _Groups(NamedTuple):
     """Each slot's index along a new dimension, and the coordinates of that dimension."""
 
     dim: str
-    index: xr.DataArray
+    codes: xr.DataArray
     coords: dict[str, xr.Variable]
 
 
@@ -83,7 +83,7 @@ def comparison_error(
     notes: list[str] = []
     series, check = pair(line, first, other, "other", notes)
     coords = {name: coord for group in groups for name, coord in group.coords.items()}
-    series += [group.index for group in groups]
+    series += [group.codes for group in groups]
     dims = tuple(sizes)
     found = apply_kernel(
         partial(comparison, shape=tuple(sizes.values()), twin=kind == "twin"),

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xfluxerr._arguments import whole
 from xfluxerr._errors import InputError
+from xfluxerr.axes.stamps import bounds_name
 from xfluxerr.axes.step import HOUR, duration
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.spelling import udunits
@@ -94,6 +95,8 @@ def propagate(
     periods = sorted({key for own in sizes.values() for key in own if isinstance(key, int)})
     parts = _parts(cleaned(ds, list(errors)), sizes, each)
     template = _template(func, parts[0][0])
+    if name in {*template.coords, *template.dims, each}:
+        raise InputError(f"name={name!r} is also an axis of the result. Choose another name=.")
     run = partial(
         run_trials,
         func=func,
@@ -101,6 +104,7 @@ def propagate(
         shape=template.shape,
         periods=periods,
         samples=samples,
+        coarse=template.dtype in (np.float16, np.float32),
     )
     found = [
         _labelled(partial(run, seed=(seed, at)), part, template, periods)
@@ -111,8 +115,9 @@ def propagate(
     inherited = {units_of(variable) for variable in ds.data_vars.values()}
     if units is None and units_of(template) not in inherited:
         units = units_of(template)
+    result, source = _with_true_bounds(result, ds)
     out = Results(
-        ds,
+        source,
         "Propagated errors",
         "three_component_propagation",
         ["servin"],
@@ -230,6 +235,22 @@ def _joined(found: list[xr.Dataset], ds: xr.Dataset, each: str) -> xr.Dataset:
         bare, each, data_vars="all", coords="minimal", compat="override", join="exact"
     )
     return joined.assign_coords({k: v for k, v in along.items() if set(v.dims) <= set(joined.dims)})
+
+
+def _with_true_bounds(result: xr.Dataset, ds: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """Both cut to agree on axes with bounds; where func made new periods, the link goes."""
+    for dim in map(str, set(result.indexes) & set(ds.indexes)):
+        if bounds_name(result, dim) is None:
+            continue
+        rows = ds.indexes[dim].get_indexer(result.indexes[dim])
+        if rows.min() >= 0 and (np.diff(rows) == 1).any():
+            ds = ds.isel({dim: rows})
+        else:
+            axis = result[dim].variable.copy()
+            axis.attrs.pop("bounds", None)
+            axis.encoding.pop("bounds", None)
+            result = result.assign_coords({dim: axis})
+    return result, ds
 
 
 def _describe(out: Results, name: str, result: xr.Dataset, units: str | None, **draws: Any) -> None:

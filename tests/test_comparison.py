@@ -1,0 +1,121 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from checks import assert_lazy_and_layout_free, cf_findings
+
+import xfluxerr
+from xfluxerr import AssumptionWarning, InputError
+
+NAMES = [f"a_comparison_{key}" for key in ("bias", "error", "count")]
+
+
+def record(size=4000, seed=0):
+    rng = np.random.default_rng(seed)
+    time = pd.date_range("2024-01-20 05:00", periods=size, freq="h")
+    truth = 10 * rng.normal(size=size)
+    series = {
+        "a": np.where(rng.random(size) < 0.2, np.nan, truth + rng.normal(1, 0.5, size)),
+        "b": truth + rng.normal(0, 0.5, size),
+        "truth": truth,
+        "wind": rng.uniform(0, 5, size),
+    }
+    ds = xr.Dataset({k: ("time", v, {"units": "m s-1"}) for k, v in series.items()}, {"time": time})
+    return ds.assign(weekday=ds.time.dt.dayofweek)
+
+
+@pytest.mark.parametrize(("other", "kind"), [("truth", "reference"), ("b", "twin")])
+def test_known_errors_are_recovered(other, kind):
+    found = record().fluxerr.comparison_error("a", other, kind=kind)
+    assert found.a_comparison_bias == pytest.approx(1, abs=0.04)
+    assert found.a_comparison_error == pytest.approx(0.5, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("by", "keys"),
+    [
+        ("time_of_day", ["hour"]),
+        ("season", ["quarter"]),
+        ("MS", ["month"]),
+        ("weekday", ["weekday"]),
+        ({"wind": [1, 2, 4]}, ["bin"]),
+        (("MS", "time_of_day", {"wind": [1, 2, 4]}), ["month", "hour", "bin"]),
+    ],
+)
+def test_groups_equal_pandas(by, keys):
+    ds = record()
+    table = ds.to_dataframe()
+    table["hour"], table["month"] = table.index.hour, table.index.month
+    table["quarter"], table["bin"] = table.month // 3, pd.cut(table.wind, [1, 2, 4], right=False)
+    groups = table.assign(d=table.a - table.b).groupby(keys, observed=False).d
+    expected = groups.agg(["mean", "std", "count"])
+    expected.loc[expected["count"] < 2, "mean"] = np.nan
+    found = ds.fluxerr.comparison_error("a", "b", kind="reference", by=by)
+    np.testing.assert_allclose(np.column_stack([found[n].values.ravel() for n in NAMES]), expected)
+
+
+def test_values_on_bin_edges_and_flags():
+    ds = record(7).assign(
+        a=("time", [1, 3, 5, 5, 7, 0, 0]),
+        b=("time", np.zeros(7)),
+        wind=("time", np.float32([0.1, 0.5, 0.7, 0.8, 1.1, 1.2, np.nan])),
+    )
+    found = ds.fluxerr.comparison_error("a", "b", kind="twin", by={"wind": [0.1, 0.7, 0.9, 1.1]})
+    assert found.a_comparison_count.values.tolist() == [2, 2, 1]
+    assert found.a_comparison_flag.values.tolist() == [4, 6, 1]
+    np.testing.assert_allclose(found.a_comparison_error, [1, np.nan, np.nan])
+
+
+def test_units_are_converted_assumed_or_refused():
+    ds = record(100)
+    expected = ds.fluxerr.comparison_error("a", "b", kind="twin")
+    fast = ds.assign(b=(ds.b * 100).assign_attrs(units="cm/s"))
+    xr.testing.assert_allclose(fast.fluxerr.comparison_error("a", "b", kind="twin"), expected)
+    with pytest.warns(AssumptionWarning, match="Only one of"):
+        ds.assign(b=ds.b.drop_attrs()).fluxerr.comparison_error("a", "b", kind="twin")
+    with pytest.raises(InputError, match="other='b' is in 'K'"):
+        ds.assign(b=ds.b.assign_attrs(units="K")).fluxerr.comparison_error("a", "b", kind="twin")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"kind": "sibling"}, "kind='sibling'"),
+        ({"other": "a"}, "its own other="),
+        ({"other": "apart"}, "other='apart' have no time in common"),
+        ({"by": "fortnight"}, "by='fortnight'"),
+        ({"by": "wind"}, "needs bin edges"),
+        ({"by": {"wind": 5}}, "bin edges for 'wind'"),
+        ({"by": {"wind": [2, 1]}}, "bin edges for 'wind'"),
+        ({"by": ("MS", "season")}, "by= asks twice"),
+    ],
+)
+def test_bad_input(options, message):
+    ds = record(100)
+    ds["apart"] = ds.b.where(ds.a.isnull())
+    with pytest.raises(InputError, match=message):
+        ds.fluxerr.comparison_error("a", **{"other": "b", "kind": "twin", **options})
+
+
+@pytest.mark.parametrize("by", [None, ("MS", "time_of_day", {"wind": [0, 2, 5]})])
+def test_lazy_layout_free_and_cf(by, tmp_path):
+    ds = xr.concat([record(500, seed) for seed in (0, 1)], pd.Index(["x", "y"], name="site"))
+
+    def method(ds):
+        return ds.fluxerr.comparison_error("a", "b", kind="twin", by=by)
+
+    assert_lazy_and_layout_free(method, ds, {"time": 77, "site": 1})
+    method(ds).fluxerr.to_netcdf(tmp_path / "out.nc")
+    assert cf_findings(tmp_path / "out.nc") == []
+
+
+def test_the_laegeren_analysers_as_twins(data):
+    path = data / "series" / "CH-LAE_two_analysers.parquet"
+    first, second = (f"NEE_L3.1_L3.2_QCF_IRGA{model}" for model in (72, 75))
+    table = pd.read_parquet(path)
+    difference = table[first] - table[second]
+    ds = xfluxerr.open_dataset(path)
+    found = ds.fluxerr.comparison_error(first, second, kind="twin", by="time_of_day")
+    expected = difference.groupby(table.index.time).std() / np.sqrt(2)
+    np.testing.assert_allclose(found[f"{first}_comparison_error"], expected, rtol=1e-6)
+    assert found[f"{first}_comparison_count"].sum() == difference.count()
