@@ -114,6 +114,14 @@ def test_bad_files_are_listed_and_harm_no_others(tmp_path):
         open_archive(tmp_path, errors="raise").compute()
 
 
+def test_a_table_of_means_among_the_samples_is_listed(tmp_path, write):
+    archive(tmp_path)
+    means = write(["time,FC", "2021-05-14 00:00,1", "2021-05-14 00:30,2"], "fluxes.csv")
+    ds = open_archive(tmp_path)
+    assert_samples(ds)
+    assert ds.source_problems.values[0, 0].startswith(f"{means}: is not a flat series of samples")
+
+
 def test_fingerprints_change_with_a_days_files_and_the_options(tmp_path):
     files = archive(tmp_path)
     before = open_archive(tmp_path).source_fingerprint.values[0]
@@ -165,7 +173,7 @@ def test_half_hours_are_folded(write):
 def test_ghg_names_in_summer_time(tmp_path):
     for start in pd.date_range("2021-03-27 22:00", periods=30, freq="1h", tz="Europe/Berlin"):
         rows = [
-            f"DATA\t{t.timestamp():.0f}\t0\t{t:%Y-%m-%d\t%H:%M:%S}:000\t{t.timestamp() % 1e6}\t2.5\n"
+            f"DATA\t{t.value // 10**9}\t0\t{t:%Y-%m-%d\t%H:%M:%S}:000\t{t.timestamp() % 1e6}\t2.5\n"
             for t in pd.date_range(start, periods=20, freq="1s")
         ]
         with zipfile.ZipFile(tmp_path / f"{start:%Y-%m-%dT%H%M%S}.ghg", "w") as file:

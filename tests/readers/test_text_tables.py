@@ -57,6 +57,12 @@ FORMS = {
     "month first": lines("%m/%d/%Y %I:%M %p"),
     "dots": lines("%d.%m.%Y %H:%M:%S"),
     "month name": lines("%d %b %Y %H:%M"),
+    "zone": lines("%Y-%m-%dT%H:%M:%S+01:00"),
+    "compact": lines("%Y%m%d%H%M%S.00"),
+    "unix": [
+        lines()[0],
+        *(f"{t.value // 10**9}{row[16:]}" for t, row in zip(TIMES, lines()[1:], strict=True)),
+    ],
     "two columns": lines("%Y-%m-%d,%H:%M", "Date,Time,FC,TA"),
     "parts": lines("%Y,%m,%d,%H,%M", "year,month,day,hour,minute,FC,TA"),
     "ends": lines("%Y%m%d%H%M", "TIMESTAMP_END,FC,TA", ENDS),
@@ -96,6 +102,10 @@ def test_dates_that_fit_both_orders_are_not_guessed(write):
     assert open_dataset(path, dayfirst=False).time[0] == np.datetime64("2024-12-03")
 
 
+def test_times_of_day_take_their_date_from_the_name(write):
+    assert_clean(open_dataset(write(lines("%H:%M"), "tower_20240312.csv")))
+
+
 def test_summer_time_is_taken_out(write):
     times = pd.date_range("2024-03-31", periods=96, freq="30min", tz="Europe/Berlin")
     ds = open_dataset(write(lines("%Y-%m-%dT%H:%M%z", times=times)))
@@ -111,6 +121,14 @@ def test_several_missing_codes_but_no_measurement_are_masked(write):
     ds = open_dataset(write(["time,FC,air", *rows]), missing=-42)
     np.testing.assert_array_equal(ds.FC, [*[np.nan] * 9, *FC[:87]])
     assert (ds.air.count(), ds.air.max()) == (96, 999)
+
+
+@pytest.mark.parametrize(("minutes", "period"), [(60, "1h"), (30, "30min")])
+def test_both_ends_tell_hourly_means_from_absent_half_hours(write, minutes, period):
+    rows = [f"{t:%Y%m%d%H%M},{t + pd.Timedelta(minutes=minutes):%Y%m%d%H%M},1" for t in TIMES[::2]]
+    ds = open_dataset(write(["TIMESTAMP_START,TIMESTAMP_END,FC", *rows]))
+    assert ds.time.period == period
+    np.testing.assert_array_equal(ds.dropna("time").time, TIMES[::2])
 
 
 def test_a_repeated_column_name(write):
@@ -149,7 +167,7 @@ def test_broken_lines_are_named_and_harm_no_others(write):
     with pytest.warns(xfluxerr.AssumptionWarning, match=r"(?s)last line \(97\).*line 11"):
         ds = open_dataset(path)
     np.testing.assert_array_equal(ds.TA, np.where(np.arange(95) == 9, np.nan, TA[:95]))
-    with pytest.raises(InputError, match="table.csv: the last line"):
+    with pytest.raises(InputError, match=r"table.csv: the last line"):
         open_dataset(path, errors="raise")
 
 
@@ -200,7 +218,7 @@ def test_sites_share_one_clock_and_one_step(write):
     assert (ds.LE.count("time").values.tolist(), ds.sizes["time"]) == ([0, 47], 96)
     hourly = write(lines()[:1] + lines()[1::2], "c")
     for paths in ({"one": one, "hourly": hourly}, [one, hourly]):
-        with pytest.raises(InputError, match="step of 30min.* one of 1h"):
+        with pytest.raises(InputError, match=r"step of 30min.* one of 1h"):
             open_dataset(paths)
 
 

@@ -105,7 +105,7 @@ def test_yearly_files_join_and_conflicts_are_refused(save):
 
     first = part(slice(50), "a.nc")
     np.testing.assert_array_equal(open_dataset([part(slice(48, 96), "b.nc"), first]).FC, VALUES)
-    with pytest.raises(InputError, match="a.nc and .*c.nc.*conflicting"):
+    with pytest.raises(InputError, match=r"a.nc and .*c.nc.*conflicting"):
         open_dataset([first, part(slice(48, 96), "c.nc", 1)])
 
 
@@ -142,7 +142,7 @@ def test_calendar_periods_keep_their_bounds(tmp_path, months):
 
 
 def test_refusals(save):
-    with pytest.raises(InputError, match="old.nc: has version 2 .* Upgrade"):
+    with pytest.raises(InputError, match=r"old.nc: has version 2 .* Upgrade"):
         open_dataset(save({"FC": 1.0}, {"xfluxerr_format_version": 2}))
-    with pytest.raises(InputError, match="b.nc: has no time variable"):
+    with pytest.raises(InputError, match=r"b.nc: has no time variable"):
         open_dataset(save({"FC": ("row", VALUES)}, name="b.nc"))

@@ -1,6 +1,7 @@
 """Units of variables: reading, converting and combining them."""
 
 import re
+from functools import lru_cache
 
 import cf_units
 import xarray as xr
@@ -16,6 +17,7 @@ def units_of(variable: xr.DataArray) -> str | None:
     return udunits(str(variable.attrs.get("units", "")))
 
 
+@lru_cache(maxsize=1024)
 def convertible(source: str, target: str) -> bool:
     """Whether both are understood and measure the same kind of quantity."""
     spelled = udunits(source), udunits(target)

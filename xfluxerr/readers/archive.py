@@ -80,12 +80,18 @@ def open_archive(
         found = find_files(sites)
         folder = os.path.commonpath([os.path.dirname(os.path.abspath(found[i])) for i in (0, -1)])
         files = {os.path.basename(folder) or "site": found}
-    try:
-        indexes = {
-            name: (read := Reader(options, member), index_site(paths, read, log))
-            for name, (paths, member) in members(files, isinstance(sites, Mapping)).items()
-        }
-    except NotRawError:
+    indexes, whole = {}, []
+    for name, (paths, member) in members(files, isinstance(sites, Mapping)).items():
+        try:
+            indexes[name] = (read := Reader(options, member), index_site(paths, read, log))
+        except NotRawError:
+            whole.append(name)
+    if indexes and whole:
+        raise InputError(
+            f"{next(iter(indexes))} has flat files of raw samples, and {whole[0]} has not. "
+            "Open each on its own, and join the results."
+        )
+    if whole:
         log = Log(options.strict)
         ds = folded_sites(files, isinstance(sites, Mapping), options, log, known)
         ds = _with_bookkeeping(ds, files, options, log)

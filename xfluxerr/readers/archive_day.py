@@ -10,8 +10,9 @@ import numpy as np
 from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
 from xfluxerr.axes.step import DAY, spell
-from xfluxerr.readers.archive_index import SLIVER, Entry, NotRawError, Reader
-from xfluxerr.readers.assemble import converted, period_starts, placed
+from xfluxerr.readers.archive_index import NOT_RAW, SLIVER, Entry, NotRawError, Reader
+from xfluxerr.readers.assemble import period_starts, placed
+from xfluxerr.readers.pieces import converted
 from xfluxerr.readers.records import Attrs, Log, Records, listing, when
 from xfluxerr.readers.sources import HEAD, Part, is_netcdf
 
@@ -57,7 +58,7 @@ def read_day(day: Day) -> dict[str, np.ndarray]:
                 for records in site.read(entry.path, own, part, site.columns):
                     _insert(records, entry, day, arrays, filled, own.about(entry.path))
         except NotRawError:
-            own.problem(f"{entry.path}: is not a flat series of samples like the other files.")
+            own.problem(f"{entry.path}: {NOT_RAW}")
         except InputError as error:
             own.problem(str(error))
     if not filled.all():

@@ -25,6 +25,8 @@ from xfluxerr.readers.tables import is_raw, read_tables
 SLIVER = 2 * SECOND
 """A file that reaches only this far into a day does not belong to it."""
 
+NOT_RAW = "is not a flat series of samples, as the other files are."
+
 _PROBES = 4
 _NETCDF = threading.Lock()  # the library is not thread-safe, and xarray guards only its reads
 
@@ -132,11 +134,17 @@ def index_site(files: list[str], read: Reader, log: Log) -> Index:
     named = from_names([os.path.basename(path) for path in files])
     probes: dict[int, _Probe] = {}
     failures: dict[int, InputError] = {}
+    others: list[int] = []
 
     def look(at: int) -> bool:
         if at not in probes and at not in failures:
             try:
                 probes[at] = _probe(files[at], read, log)
+            except NotRawError:
+                others.append(at)
+                if not probes and len(others) >= min(_PROBES, len(files)):
+                    raise
+                failures[at] = InputError(f"{files[at]}: {NOT_RAW}")
             except InputError as error:
                 if log.strict:
                     raise
@@ -156,7 +164,7 @@ def index_site(files: list[str], read: Reader, log: Log) -> Index:
         if window is None or named[at] == NO_STAMP:
             look(at)
     if not probes:
-        raise next(iter(failures.values()))
+        raise NotRawError if others else next(iter(failures.values()))
     heads = [probe.head for probe in sorted(probes.values(), key=lambda probe: probe.first)]
     step = step_of(heads)
     counted = [at for at, probe in probes.items() if probe.head.counted]

@@ -11,11 +11,12 @@ from xfluxerr.axes.layout import fold
 from xfluxerr.axes.stamps import is_folded, step_of, times_of_day
 from xfluxerr.axes.step import SECOND
 from xfluxerr.cf.results import BOOKKEEPING
-from xfluxerr.readers.assemble import alike, time_attrs
+from xfluxerr.readers.assemble import time_attrs
 from xfluxerr.readers.dataset import blamed_on, read_site
 from xfluxerr.readers.netcdf import open_stored, time_variable, with_axes
 from xfluxerr.readers.netcdf_series import file_facts, lazy, named, tidied
 from xfluxerr.readers.options import Options
+from xfluxerr.readers.pieces import alike
 from xfluxerr.readers.records import Attrs, Log
 from xfluxerr.readers.sites import join_sites
 from xfluxerr.readers.sources import is_netcdf

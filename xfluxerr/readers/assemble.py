@@ -1,17 +1,15 @@
 """Put the records of many files, and the Datasets of many sites, on one regular clock."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
-from xfluxerr.axes.layout import absent_value
 from xfluxerr.axes.step import DAY, HOUR, SECOND, spell
-from xfluxerr.cf.units import conversion, convertible
 from xfluxerr.readers.options import Options, Stamp
+from xfluxerr.readers.pieces import Plan, alike
 from xfluxerr.readers.records import Attrs, Log, Records, listing, when
 
 MAX_EMPTY_CELLS = 100_000_000
@@ -67,7 +65,7 @@ def one_site(records: list[Records], options: Options, log: Log) -> xr.Dataset:
     mark = _unstated_mark(records, step, log)
     starts = [period_starts(each, step, offset, mark, log) for each in records]
     origin = min(int(each.min()) for each in starts) // DAY * DAY
-    if step >= SECOND:
+    if step > SECOND:
         origin += regrid.phase(np.concatenate(starts), step)
     slots = [placed(each, origin, step, log) for each in starts]
     low = min(int(each.min()) for each in slots)
@@ -79,7 +77,7 @@ def one_site(records: list[Records], options: Options, log: Log) -> xr.Dataset:
     for name in names:
         holders = tuple(i for i, each in enumerate(records) if name in each.variables)
         if holders not in plans:
-            plans[holders] = _Plan(
+            plans[holders] = Plan(
                 [records[i].file for i in holders],
                 [slots[i] - low for i in holders],
                 [starts[i] for i in holders],
@@ -87,7 +85,7 @@ def one_site(records: list[Records], options: Options, log: Log) -> xr.Dataset:
                 log,
             )
         pieces = alike(name, [(records[i].file, records[i].variables[name]) for i in holders], log)
-        variables[name] = plans[holders].filled(name, pieces, step >= SECOND)
+        variables[name] = plans[holders].filled(name, pieces, step > SECOND)
     if len(plans) > 1:
         some = min(plans, key=len)
         lacking = [each.file for i, each in enumerate(records) if i not in some]
@@ -126,120 +124,19 @@ def period_starts(
 def placed(starts: np.ndarray, origin: int, step: float, log: Log) -> np.ndarray:
     """The slot of each row. Fast samples are first moved together onto the clock's multiples."""
     if regrid.is_even(starts, step) and (int(starts[0]) - origin) % step == 0:
-        return regrid.slots_of(starts, origin, step)
+        first = (int(starts[0]) - origin) // int(step)
+        return np.arange(first, first + starts.size)
     if (starts[1:] < starts[:-1]).any():
         log.note("Rows that were out of order are sorted.")
     slots = regrid.slots_of(
-        starts - (regrid.phase(starts, step) if step < SECOND else 0), origin, step
+        starts - (regrid.phase(starts, step) if step <= SECOND else 0), origin, step
     )
     away = np.abs(starts - regrid.times_of(slots, origin, step)) / step
     if (moved := int((away > 1e-4).sum())) > 0:
-        far = away.max() > 0.1 if step >= SECOND else np.mean(away > 0.25) > 0.1
+        far = away.max() > 0.1 if step > SECOND else np.mean(away > 0.25) > 0.1
         say = log.doubt if far else log.note
         say(f"{moved} stamp(s) off the grid are moved by up to {away.max():.2g} steps.")
     return slots
-
-
-def alike(name: Hashable, pieces: Sequence[tuple[str, xr.Variable]], log: Log) -> list[xr.Variable]:
-    """Pieces of one variable from several files or sites, in the units of the first with any."""
-    model = next((piece for _, piece in pieces if "units" in piece.attrs), pieces[0][1])
-    return [converted(name, piece, model.attrs, log.about(source)) for source, piece in pieces]
-
-
-def converted(name: Hashable, piece: xr.Variable, model: Attrs, log: Log) -> xr.Variable:
-    """`piece` with the attributes of `model`; NaN if it is another kind of quantity."""
-    own, units = piece.attrs.get("units"), model.get("units")
-    kinds = {piece.attrs.get("measure"), model.get("measure")} - {None}
-    if len(kinds) > 1 or (own and units and own != units and not convertible(own, units)):
-        found, wanted = (
-            " ".join(filter(None, [a.get("units"), a.get("measure")])) for a in (piece.attrs, model)
-        )
-        log.problem(f"{name!r} is in {found}, not {wanted} as elsewhere, and is left out.")
-        piece = piece * np.nan
-    elif own and units and own != units:
-        factor, offset = conversion(own, units)
-        log.note(f"{name!r} is converted from {own} to {units} where needed.")
-        piece = piece * factor + offset
-    elif units and not own:
-        log.doubt(f"{name!r} is taken to be in {units} also where no units are given.")
-    return xr.Variable(piece.dims, piece.data, model)
-
-
-def taken(variable: xr.Variable, rows: np.ndarray, dim: str = "time") -> xr.Variable:
-    """These rows of a variable; row -1 is one without data."""
-    if rows.size == variable.sizes[dim] and (rows == np.arange(rows.size)).all():
-        return variable
-    picked = variable.isel({dim: rows.clip(0)})
-    if rows.min() < 0:
-        fill: Any = absent_value(variable)
-        fill = np.array(fill, variable.dtype) if variable.dtype.kind in "mM" else fill
-        picked = picked.where(xr.Variable(dim, rows >= 0), fill)
-    return xr.Variable(picked.dims, picked.data, variable.attrs)
-
-
-class _Plan:
-    """Which row of some files fills each slot of the grid."""
-
-    def __init__(
-        self,
-        files: list[str],
-        slots: list[np.ndarray],
-        starts: list[np.ndarray],
-        time: np.ndarray,
-        log: Log,
-    ) -> None:
-        self.files, self.ends = files, np.cumsum([len(each) for each in slots])
-        self.slots, self.time = np.concatenate(slots), time
-        self.rows = None
-        self.twins = self.slots[:0]
-        if self.slots.size == time.size and (np.diff(self.slots) == 1).all():
-            return
-        stamps = np.concatenate(starts)
-        self.rows = regrid.rows_for(self.slots, time.size, np.abs(stamps - time[self.slots]))
-        spare = np.flatnonzero(self.rows[self.slots] != np.arange(self.slots.size))
-        self.twins = spare[stamps[spare] == stamps[self.rows[self.slots[spare]]]]
-        if self.twins.size:
-            log.doubt(f"{self.twins.size} row(s) that repeat a stamp are dropped.")
-        if spare.size > self.twins.size:
-            log.doubt(f"{spare.size - self.twins.size} row(s) between the steps are dropped.")
-
-    def filled(self, name: str, pieces: list[xr.Variable], exact: bool) -> xr.Variable:
-        """A variable on the grid. If `exact`, rows with the same stamp must agree."""
-        try:
-            whole = pieces[0] if len(pieces) == 1 else xr.Variable.concat(pieces, "time")
-        except ValueError:
-            raise InputError(
-                f"{name!r} differs in shape between {listing(self.files)}. Open each on its own."
-            ) from None
-        if self.rows is None:
-            return whole
-        rows = self.rows
-        if exact and self.twins.size and whole.dtype.kind == "f":
-            rows = self._reconciled(name, whole, rows.copy())
-        return taken(whole, rows)
-
-    def _reconciled(self, name: str, whole: xr.Variable, rows: np.ndarray) -> np.ndarray:
-        """Rows in which a value wins over a missing one."""
-        slots = self.slots[self.twins]
-
-        def values(which: np.ndarray) -> np.ndarray:
-            return whole.isel(time=which).transpose("time", ...).values.reshape(which.size, -1)
-
-        later = values(self.twins)
-        better = np.isnan(values(rows[slots])).all(1) & ~np.isnan(later).all(1)
-        rows[slots[better]] = self.twins[better]
-        kept = values(rows[slots])
-        clash = ~np.isclose(kept, later, rtol=1e-6, atol=0) & ~np.isnan(kept) & ~np.isnan(later)
-        if name.upper() != "RECORD" and clash.any():
-            at, column = np.argwhere(clash)[0]
-            places = np.searchsorted(self.ends, [rows[slots[at]], self.twins[at]], "right")
-            raise InputError(
-                f"{' and '.join(dict.fromkeys(self.files[i] for i in places))}: the period from "
-                f"{when(self.time[slots[at]])} is repeated with conflicting values of "
-                f"{name!r} ({kept[at, column]:g} and {later[at, column]:g}). Remove one of the "
-                "rows, or give different sites as a mapping."
-            )
-        return rows
 
 
 def _without_reset_clocks(records: list[Records], log: Log) -> list[Records]:

@@ -15,6 +15,7 @@ from xfluxerr.readers.stamps import COMPACT, GROUPED, SPELLED, from_cells, from_
 _TIME_OF_DAY = re.compile(r"'?\d\d?[:h]\d\d(:\d\d([.,:]\d+)?)?\s*([AP]\.?M\.?)?Z?", re.IGNORECASE)
 # A spreadsheet's day number, Unix time, or a stamp that a spreadsheet has rounded.
 _SERIAL = re.compile(r"[34]\d{4}([.,]\d+)?|1\d{9}(\d{3}){0,3}([.,]\d+)?|[12][.,]\d+[Ee]\+?11")
+_PLAIN = re.compile(r"[-+]?\d{0,11}(\.\d*)?([eE][-+]?\d+)?|NAN")
 _CLOCK_NAME = re.compile(
     r"(utc|local|start|end|unix|epoch)?(timestamp|datetime|date|time|datum|zeit|isodate|epoch|ts)"
     r"(start|begin|end|mid|middle|utc|local|lst)?"
@@ -113,10 +114,8 @@ def _most(cells: list[str], test: Callable[[str], Any]) -> bool:
 
 def _kind(cells: list[str], named: bool) -> str:
     """Whether a column's first cells are "full" stamps, a "date", a "time" of day or none."""
-    if not named and all(len(cell) < 12 and ":" not in cell for cell in cells[:3]):
-        first = cells[0] if cells else ""
-        if len(re.findall(r"[-/. ]", first[1:])) < 2:
-            return ""
+    if not named and all(_PLAIN.fullmatch(cell) for cell in cells[:3]):
+        return ""
 
     if named and _most(cells, GROUPED.fullmatch):
         return "full"
@@ -227,7 +226,7 @@ def _undated(
 
         def convert(cells: Cells) -> np.ndarray:
             stamps = read(_dated(str(np.datetime64(int(first // DAY), "D")), cells[times[0]]))
-            good = stamps != NO_STAMP
+            stamps, good = stamps.copy(), stamps != NO_STAMP
             stamps[good] += DAY * np.cumsum(
                 np.diff(stamps[good], prepend=stamps[good][:1]) < -DAY // 2
             )

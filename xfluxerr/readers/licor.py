@@ -1,6 +1,7 @@
 """LI-COR's .data tables, and the .metadata that a .ghg archive packs beside them."""
 
 import re
+from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -49,10 +50,13 @@ def describe(sheet: Sheet, preamble: list[list[str]], beside: dict[str, bytes], 
     if not coords["height"] > 0:
         del coords["height"]
     sheet.facts.coords = {name: value for name, value in coords.items() if np.isfinite(value)}
-    for number, column in enumerate(sheet.columns[1:], 1):  # the row label is not counted
-        prefix = f"col_{number}_"
-        own = {key.removeprefix(prefix): v for key, v in meta.items() if key.startswith(prefix)}
-        _describe_column(column, own, log)
+    described = defaultdict[str, dict[str, str]](dict)
+    for key, value in meta.items():
+        if key.startswith("col_"):
+            number, _, field = key[4:].partition("_")
+            described[number][field] = value
+    for place, column in enumerate(sheet.columns[1:], 1):  # the row label is not counted
+        _describe_column(column, described[str(place)], log)
 
 
 def _number(meta: dict[str, str], key: str) -> float:

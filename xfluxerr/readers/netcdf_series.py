@@ -195,7 +195,8 @@ def file_facts(ds: xr.Dataset) -> Facts:
         ),
     )
     for name in ("latitude", "longitude", "altitude"):  # OzFlux has them as attributes
-        facts.coords.update({name: value for value in _numbers(attrs.get(name))[:1]})
+        if stated := _numbers(attrs.get(name)):
+            facts.coords[name] = stated[0]
     offsets = _numbers(own.get("utc_offset", ds.attrs.get("utc_offset")))
     facts.utc_offset = offsets[0] if offsets else None
     if is_ours(ds):

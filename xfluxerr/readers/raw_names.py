@@ -63,11 +63,13 @@ def assign_roles(columns: list[Column], stems: list[str], taken: set[str]) -> di
     keys = [_key(stem) for stem in stems]
     roles = {}
     for role, (_, kinds, patterns) in RAW.items():
-        ranks = {}
+        ranks, tests = {}, [re.compile(pattern).fullmatch for pattern in patterns]
+        if role in ("ts", "pressure") and "w" not in {*taken, *roles.values()}:
+            tests.pop()  # a bare T or P is a sonic's only beside the wind
         for i, column in enumerate(columns):
             rank = 0 if column.role == role else None
             if column.role is None:
-                rank = next((n for n, p in enumerate(patterns) if re.fullmatch(p, keys[i])), None)
+                rank = next((n for n, test in enumerate(tests) if test(keys[i])), None)
             if rank is None or (
                 udunits(column.units) and not any(convertible(column.units, k) for k in kinds)
             ):

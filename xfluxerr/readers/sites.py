@@ -11,7 +11,8 @@ from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
 from xfluxerr.axes.layout import absent_value
 from xfluxerr.axes.stamps import is_folded
-from xfluxerr.readers.assemble import alike, check_size, common_step, taken
+from xfluxerr.readers.assemble import check_size, common_step
+from xfluxerr.readers.pieces import alike, taken
 from xfluxerr.readers.records import Log
 
 

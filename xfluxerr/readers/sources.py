@@ -201,7 +201,7 @@ def _unpack(stream: Any, packed: int, log: Log) -> bytes:
 
 def _members(file: IO[bytes], name: str, log: Log, part: Part | None) -> Iterator[Source]:
     with zipfile.ZipFile(file) as archive:
-        members = [member for member in archive.infolist() if not member.is_dir()]
+        members = [member for member in archive.infolist() if member.filename[-1:] not in "/"]
         if len(members) > MAX_MEMBERS:
             raise InputError(f"holds more than the limit of {MAX_MEMBERS} files.")
         check_unpacked(sum(m.file_size for m in members), os.fstat(file.fileno()).st_size)

@@ -102,9 +102,10 @@ def from_cells(
     if pa.types.is_floating(cells.type):
         with suppress(pa.ArrowInvalid):
             cells = pc.cast(pc.if_else(pc.is_nan(cells), None, cells), pa.int64())
-    elif pa.types.is_string(cells.type) and len(cells) and ISO.fullmatch(str(cells[0])):
+    elif pa.types.is_string(cells.type) and len(cells) and not cells.null_count:
         with suppress(pa.ArrowInvalid):
-            cells = pc.cast(cells, pa.timestamp("ns"))
+            if found := _uniform(cells):
+                return found
     if pa.types.is_timestamp(cells.type):
         if cells.type.tz is None:
             return _nanoseconds(cells), None
@@ -117,7 +118,7 @@ def from_cells(
     if parts.null_count:
         spelled = pc.extract_regex(text, _DATE + _TIME)
         if spelled.null_count == len(text) == parts.null_count:
-            return _from_numbers(text, log), None
+            return _from_numbers(text, log)
         if spelled.null_count < parts.null_count:
             parts = spelled
     fields = {field.name: pc.struct_field(parts, field.name) for field in parts.type}
@@ -133,6 +134,32 @@ def from_cells(
     zones = zones.combine_chunks() if isinstance(zones, pa.ChunkedArray) else zones
     hours = np.array([_zone_hours(zone) for zone in zones.dictionary.to_pylist()])
     return _one_clock(stamps, hours[zones.indices.to_numpy()], log)
+
+
+def _uniform(cells: Any) -> tuple[np.ndarray, float | None] | None:
+    """The quick way for ISO or compact stamps that are all spelled like the first."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    first = str(cells[0])
+    if iso := ISO.match(first):
+        zone = first[iso.end() :]
+        if zone and re.fullmatch(r"Z|[-+]\d\d:?\d\d", zone):
+            if not pc.all(pc.ends_with(cells, zone)).as_py():
+                return None
+            cells = pc.utf8_slice_codeunits(cells, 0, -len(zone))
+        return _nanoseconds(pc.cast(cells, pa.timestamp("ns"))), _zone_hours(zone) if zone else None
+    if not re.fullmatch(r"(19|20)\d\d[01]\d{7}(\d\d(\.\d+)?)?", first):
+        return None
+    seconds = np.zeros(1)
+    if len(first) > 12:
+        seconds = pc.cast(pc.utf8_slice_codeunits(cells, 12), pa.float64()).to_numpy()
+        cells = pc.utf8_slice_codeunits(cells, 0, 12)
+    digits, back = np.unique(pc.cast(cells, pa.int64()).to_numpy(), return_inverse=True)
+    month, day, hour, minute = (digits // 10**power % 100 for power in (6, 4, 2, 0))
+    minutes = from_parts(digits // 10**8, month, day, hour * 3600 + minute * 60)[back]
+    good = (minutes != NO_STAMP) & (minute < 60)[back] & (seconds >= 0) & (seconds <= 60)
+    return (minutes + from_count(seconds, SECOND), None) if good.all() else None
 
 
 def _nanoseconds(cells: Any) -> np.ndarray:
@@ -174,13 +201,13 @@ def _one_clock(stamps: np.ndarray, hours: np.ndarray, log: Log) -> tuple[np.ndar
     return stamps, offset
 
 
-def _from_numbers(text: Any, log: Log) -> np.ndarray:
+def _from_numbers(text: Any, log: Log) -> tuple[np.ndarray, float | None]:
     """Stamps from a spreadsheet's day numbers or from Unix time."""
     import pyarrow.compute as pc
 
     count = _floats(pc.replace_substring(text, ",", "."))
     if np.isnan(count).all():
-        return np.full(len(count), NO_STAMP)
+        return np.full(len(count), NO_STAMP), None
     typical = np.nanmedian(count)
     if 1.9e11 < typical < 2.2e11:
         raise InputError(
@@ -189,12 +216,12 @@ def _from_numbers(text: Any, log: Log) -> np.ndarray:
         )
     if 25_000 < typical < 75_000:
         log.doubt("The stamps are plain numbers; they are read as a spreadsheet's day numbers.")
-        return from_count(count, DAY, -25_569 * DAY, 10**6)
+        return from_count(count, DAY, -25_569 * DAY, 10**6), None
     for unit in (SECOND, 10**6, 10**3, 1):
         if 5e17 < typical * unit < 4e18:
             log.note("The stamps are read as Unix time, which is UTC.")
-            return from_count(count, unit)
-    return np.full(len(count), NO_STAMP)
+            return from_count(count, unit), 0.0
+    return np.full(len(count), NO_STAMP), None
 
 
 def _dates(

@@ -78,8 +78,13 @@ def _records(
             raise InputError(f"its time column {lost[0]!r} does not hold numbers.")
         facts.stamp = options.stamp or clock.stamp or facts.stamp
         stamps, kept = sound_stamps(clock.convert(cells), facts, options, log)
-        if stamps.size < 10 and not options.step:  # too few to show the step for sure
-            facts.step = _stated_step(sheet, name, options, log) or facts.step
+        if icos is not None:
+            facts.format = "ICOS raw"
+            ends = facts.step and stamps[0] % (60 * SECOND) == round(facts.step)
+            facts.stamp = facts.stamp or ("end" if ends else "start")
+        stated = None if options.step else _stated_step(sheet, name, options)
+        if stated and (facts.step or 0) % stated == 0:
+            facts.step = stated
     elif cells:
         rows = len(next(iter(cells.values())))
         stamps, kept = _counted(rows, name, icos is not None, facts, options, log), slice(None)
@@ -154,19 +159,24 @@ def sound_stamps(
     return stamps, kept
 
 
-def _stated_step(sheet: Sheet, name: str, options: Options, log: Log) -> float | None:
-    """The length of the first period, where columns give both its ends."""
+def _stated_step(sheet: Sheet, name: str, options: Options) -> float | None:
+    """The length that the first periods share, where columns give both their ends."""
     import pyarrow as pa
 
-    ends = {
-        marked(c.name): cells[:1]
-        for c, cells in zip(sheet.columns, sheet.sample, strict=False)
-        if "time" in c.name.lower()
-    }
-    if not (ends.get("start") and ends.get("end")):
+    timed = [i for i, column in enumerate(sheet.columns) if "time" in column.name.lower()]
+    ends = {marked(sheet.columns[i].name): sheet.sample[i] for i in timed}
+    if not 0 < len(ends.get("start", ())) == len(ends.get("end", ())):
         return None
-    start, end = from_cells(pa.array(ends["start"] + ends["end"]), options.dayfirst, name, log)[0]
-    return float(end - start) if NO_STAMP < start < end else None
+    try:
+        stamps = from_cells(pa.array(ends["start"] + ends["end"]), options.dayfirst, name, Log())[0]
+    except InputError:
+        return None
+    lengths = np.unique(np.diff(stamps.reshape(2, -1), axis=0))
+    return (
+        float(lengths[0])
+        if lengths.size == 1 and stamps.min() > NO_STAMP and lengths[0] > 0
+        else None
+    )
 
 
 def _counted(

@@ -53,6 +53,6 @@ def _dialect(layout: Layout) -> Facts:
         return Facts("Campbell TOA5", "end")
     if {"date", "time", "filerecords"} <= names or {"date", "time", "co2flux", "qch"} <= names:
         return Facts("EddyPro full output", "end")
-    if {"year", "doy", "hour"} <= names:
+    if {"year", "doy", "hour"} <= names and names & {"rg", "tair"}:
         return Facts("REddyProc text", "end")
     return Facts("text table")

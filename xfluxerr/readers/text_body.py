@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from xfluxerr.readers.sources import MAX_LINE
 from xfluxerr.readers.stamps import ISO
 from xfluxerr.readers.text_header import MISSING_WORDS, Layout, is_text, split
 
+_BLOCK = 1 << 22
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _WORDS = sorted({word.lower() for word in MISSING_WORDS} | {"inf", "-inf", "+inf"})
 _RESPELLED = {
@@ -41,13 +43,19 @@ def read_body(
             log.problem(f"the last line ({len(data.splitlines())}) is cut short, and is left out.")
             end = start
     body = memoryview(data)[layout.offset : end]
-    for typed_stamps in (True, False) if layout.separator != " " else ():
-        try:
-            return _tidy(body, layout, log, numbers, texts, typed_stamps)
-        except pa.ArrowInvalid as error:
-            if "timestamp" not in str(error):
-                break
+    quoted = data.find(b'"', layout.offset) >= 0
+    single = _single_blanks(body) if layout.separator == " " and not quoted else body
+    for strict in (True, False):
+        with suppress(pa.ArrowInvalid):
+            return _tidy(single, layout, log, numbers, texts, quoted, strict)
     return _untidy(bytes(body), layout, log, numbers, texts)
+
+
+def _single_blanks(body: memoryview) -> memoryview:
+    """Aligned columns with one blank between cells, and none at the ends of lines."""
+    text = np.frombuffer(body, np.uint8)
+    text = text[(text != 32) | (np.append(text[1:], np.uint8(10)) > 32)]
+    return text[(text != 32) | (np.append(np.uint8(10), text[:-1]) > 32)].data
 
 
 def _is_cut(data: bytes, start: int, layout: Layout) -> bool:
@@ -83,8 +91,10 @@ def _tidy(
     log: Log,
     numbers: Sequence[int],
     texts: Sequence[int],
-    typed_stamps: bool,
+    quoted: bool,
+    strict: bool,
 ) -> Cells:
+    """Parse whole, or raise. `strict` is faster, and takes only ISO stamps and few codes."""
     import pyarrow as pa
     from pyarrow import csv
 
@@ -94,16 +104,18 @@ def _tidy(
         i: pa.string() if is_text(first[i]) or ":" in first[i] else pa.float64() for i in numbers
     }
     for i in texts:
-        types[i] = pa.timestamp("ns") if typed_stamps and ISO.fullmatch(first[i]) else pa.string()
+        types[i] = pa.timestamp("ns") if strict and ISO.fullmatch(first[i]) else pa.string()
     commas = any(re.fullmatch(_SURE[","], cell) for cell in first if "," in cell)
     table = csv.read_csv(
         pa.py_buffer(body),
-        csv.ReadOptions(use_threads=False, column_names=[str(i) for i in range(width)]),
-        csv.ParseOptions(delimiter=layout.separator),
+        csv.ReadOptions(
+            use_threads=False, block_size=_BLOCK, column_names=[str(i) for i in range(width)]
+        ),
+        csv.ParseOptions(delimiter=layout.separator, quote_char='"' if quoted else False),
         csv.ConvertOptions(
             column_types={str(i): kind for i, kind in types.items()},
             include_columns=[str(i) for i in types],
-            null_values=MISSING_WORDS,
+            null_values=["", "NA"] if strict else MISSING_WORDS,
             decimal_point="," if commas else ".",
             check_utf8=False,
         ),
