@@ -52,7 +52,7 @@ def reading(folder):
     for name, seconds in spent.items():
         print(
             f"{name:28} {seconds / len(files) * 1e3:6.1f} ms a file, "
-            f"{seconds / with_dates:.2f} of pandas with dates, {seconds / plain:.2f} of plain pandas"
+            f"{seconds / with_dates:.2f} of pandas with dates, {seconds / plain:.2f} without"
         )
 
 

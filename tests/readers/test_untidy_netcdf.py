@@ -91,6 +91,8 @@ def test_ozflux_ends_are_moved_and_results_go_back_to_their_rows(save):
     np.testing.assert_array_equal(ds.time, TIMES)
     assert (ds.time.file_stamp, ds.latitude, ds.Fc.dims) == ("end", -12.5, ("time",))
     assert "standard_name" not in ds.Fc.attrs
+    ds.to_netcdf(path.with_name("copy.nc"))  # by xarray, with OzFlux's attributes
+    np.testing.assert_array_equal(open_dataset(path.with_name("copy.nc")).time, TIMES)
     (2 * ds.Fc).to_dataset(name="twice").fluxerr.to_netcdf(path, mode="a")
     with netCDF4.Dataset(path) as file:
         np.testing.assert_array_equal(file["twice"][:].filled(-19998).ravel(), 2 * values)

@@ -53,6 +53,10 @@ def open_stored(path: str) -> xr.Dataset:
     engine = "zarr" if is_zarr(path) else "netcdf4"
     if engine not in xr.backends.list_engines():
         raise InputError("is a Zarr store, which needs zarr: pip install zarr.")
+    options: dict[str, Any] = {
+        **_UNINDEXED,
+        **({"consolidated": False} if engine == "zarr" else {}),
+    }
     try:
         ds = xr.open_dataset(
             path,
@@ -60,7 +64,7 @@ def open_stored(path: str) -> xr.Dataset:
             decode_times=False,
             decode_timedelta=False,
             cache=False,
-            **_UNINDEXED | ({"consolidated": False} if engine == "zarr" else {}),
+            **options,
         )
     except (OSError, ValueError, RuntimeError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"cannot be read as NetCDF; it may be cut or corrupt ({error}).") from None

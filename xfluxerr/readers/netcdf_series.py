@@ -203,12 +203,13 @@ def file_facts(ds: xr.Dataset) -> Facts:
         facts.format, facts.stamp = "xfluxerr NetCDF", "start"
     elif "PLUMBER" in attrs.get("title", "") or "fluxnet_dataset_version" in attrs:
         facts.format, facts.stamp = "PLUMBER2 NetCDF", "start"
-    elif "nc_nrecs" in attrs or re.search("OzFlux|PyFluxPro", " ".join(attrs.values())):
-        facts.format, facts.stamp = "OzFlux NetCDF", "end"
+    elif "nc_nrecs" in attrs or re.search("OzFluxQC|PyFluxPro", " ".join(attrs.values())):
+        facts.format, facts.stamp = "OzFlux NetCDF", facts.stamp or "end"
     elif "datastream" in attrs or "zeb_platform" in attrs:
         facts.format, facts.utc_offset = "ARM NetCDF", 0.0
         said = re.search(r"\b(end|beginning|start)\b", attrs.get("averaging_interval_comment", ""))
-        facts.stamp = None if not said else "end" if said[1] == "end" else "start"
+        if said and not facts.stamp:
+            facts.stamp = "end" if said[1] == "end" else "start"
     return facts
 
 

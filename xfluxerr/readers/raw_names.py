@@ -61,7 +61,7 @@ def _is_dry(name: str) -> bool:
 def assign_roles(columns: list[Column], stems: list[str], taken: set[str]) -> dict[int, str]:
     """The raw name of each recognised column. `stems` are the names less their units."""
     keys = [_key(stem) for stem in stems]
-    roles = {}
+    roles: dict[int, str] = {}
     for role, (_, kinds, patterns) in RAW.items():
         ranks, tests = {}, [re.compile(pattern).fullmatch for pattern in patterns]
         if role in ("ts", "pressure") and "w" not in {*taken, *roles.values()}:
