@@ -22,6 +22,13 @@ from xfluxerr.methods.precision import precision
 from xfluxerr.methods.propagation import propagate
 from xfluxerr.methods.scaling import error_scaling
 from xfluxerr.netcdf import to_netcdf
+from xfluxerr.plot.budget import budget
+from xfluxerr.plot.diurnal import diurnal
+from xfluxerr.plot.errors import convergence, methods, scaling
+from xfluxerr.plot.fingerprint import fingerprint
+from xfluxerr.plot.periodic import periodic
+from xfluxerr.plot.precision import precision as plot_precision
+from xfluxerr.plot.series import series
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -41,6 +48,23 @@ class _Bound(Generic[P, R]):
         return self._function if accessor is None else MethodType(self._function, accessor._ds)
 
 
+class _Plots:
+    """The pictures under ``Dataset.fluxerr.plot``."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+
+    diurnal = _Bound(diurnal)
+    series = _Bound(series)
+    fingerprint = _Bound(fingerprint)
+    methods = _Bound(methods)
+    scaling = _Bound(scaling)
+    convergence = _Bound(convergence)
+    periodic = _Bound(periodic)
+    precision = _Bound(plot_precision)
+    budget = _Bound(budget)
+
+
 @xr.register_dataset_accessor("fluxerr")
 class FluxerrAccessor:
     """The calls under ``Dataset.fluxerr``.
@@ -57,6 +81,19 @@ class FluxerrAccessor:
 
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
+
+    @property
+    def plot(self) -> _Plots:
+        """Pictures of results, with a panel for each site. They need matplotlib.
+
+        Examples
+        --------
+        >>> import xfluxerr
+        >>> sigma = xfluxerr.simulate.diurnal().fluxerr.diurnal_error("FC")
+        >>> sigma.fluxerr.plot.diurnal().get_xlabel()
+        'Time of day (h)'
+        """
+        return _Plots(self._ds)
 
     diurnal_error = _Bound(diurnal_error)
     covariance_error = _Bound(covariance_error)

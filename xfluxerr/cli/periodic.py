@@ -36,7 +36,12 @@ def periodic(
     bound = number_or_name(reference_bound)
     results = ds.fluxerr.periodic_error(variables, reference_bound=bound, **options).compute()
     _list_amplitudes(results)
-    return Job(results, lambda computed: computed.fluxerr.plot.periodic(variables[0]))
+
+    def draw(computed: xr.Dataset) -> Any:
+        spectrum = ds.fluxerr.error_spectrum(variables[0], reference=options["reference"])
+        return computed.assign(spectrum.data_vars).fluxerr.plot.periodic(*spectrum.data_vars)
+
+    return Job(results, draw)
 
 
 def _list_amplitudes(results: xr.Dataset) -> None:

@@ -1,0 +1,1 @@
+"""The pictures under ``Dataset.fluxerr.plot``. matplotlib is imported when one is drawn."""

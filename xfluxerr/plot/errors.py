@@ -1,0 +1,238 @@
+"""Errors against each other, against their flux, and against the window."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xfluxerr._errors import InputError
+from xfluxerr.cf.variables import find
+from xfluxerr.kernels.scaling import scaling as fit_line
+from xfluxerr.plot import _style as style
+from xfluxerr.plot._choose import (
+    choose,
+    choose_series,
+    errors_of,
+    into_units_of,
+    numbers,
+    present,
+    stems,
+    time_dims,
+)
+from xfluxerr.plot._panels import Drawn, Panels, Target
+
+_FIT = ("slope", "intercept", "r2")
+
+
+def methods(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None) -> Drawn:
+    """Compare the errors that several methods give for one flux.
+
+    Each method has a box, over the periods for which all have a value. The figure beside
+    it is the median of its ratio to the first method.
+
+    Parameters
+    ----------
+    variable
+        A flux or covariance with errors from ``also=``, or from ``diurnal_error``,
+        ``lookup_error`` and ``paired_error`` merged. Leave it out if there is only one.
+    ax
+        Axes to draw on, one for each panel. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; an array of them for several sites.
+
+    Examples
+    --------
+    >>> import xfluxerr
+    >>> found = xfluxerr.simulate.turbulence().fluxerr.covariance_error("co2", also="billesbach")
+    >>> [text.get_text() for text in found.fluxerr.plot.methods("co2").get_yticklabels()]
+    ['finkelstein_sims', 'billesbach']
+    """
+    described = [v.attrs.get("ancillary_of") for v in ds.data_vars.values()] + stems(ds, "_error")
+    errors = {str(name): _series_of_errors(ds, str(name)) for name in described if name}
+    known = [name for name, own in errors.items() if own and not _is_part(ds, name, own)]
+    source = "covariance_error or flux_error with also="
+    name = choose(ds, variable, known, source, "_error", "_diurnal", "_lookup", "_paired")
+    first, texts = ds[errors[name][0]], [_method(name, ds[each]) for each in errors[name]]
+    factors = [into_units_of(first, ds[each]) for each in errors[name]]
+    panels = Panels(ds[errors[name]], time_dims(first), ax, size=(5.2, 1.6 + 0.32 * len(texts)))
+    for axes, part in panels:
+        table = np.stack([numbers(part[each]).ravel() for each in errors[name]], 1) * factors
+        rows = np.flatnonzero(~np.isnan(table).all(axis=0))
+        table = table[:, rows][~np.isnan(table[:, rows]).any(axis=1)]
+        if table.size:
+            _boxes(panels, axes, table, rows)
+            axes.set_yticks(range(len(texts)), texts)
+            axes.set(ylim=(len(texts) - 0.5, -0.9), xlim=(0, None))
+    return panels.finish(style.label(f"Error of {name}", first), "")
+
+
+def scaling(
+    ds: xr.Dataset, variable: str | None = None, *, error: str | None = None, ax: Target = None
+) -> Drawn:
+    """Draw a flux's error against its size, with the line of ``error_scaling``.
+
+    The line is the Dataset's own if that result was merged in, and is fitted otherwise.
+
+    Parameters
+    ----------
+    variable
+        The flux or covariance. Leave it out if only one has errors.
+    error
+        The variable that holds its errors. By default the one with a line, or the first.
+    ax
+        Axes to draw on, one for each panel. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; an array of them for several sites.
+
+    Examples
+    --------
+    >>> import xfluxerr
+    >>> ds = xfluxerr.simulate.diurnal(days=5)
+    >>> ds["FC_error"] = 0.14 * abs(ds.FC) + 0.2
+    >>> ds.fluxerr.plot.scaling("FC", error="FC_error").texts[0].get_text().splitlines()[0]
+    '0.14 |FC| + 0.2'
+    """
+    fitted = {each: ds[f"{each}_slope"].attrs.get("flux") for each in stems(ds, "_slope")}
+    fitted = {each: flux for each, flux in fitted.items() if flux and error in (None, each)}
+    if fitted and not present(ds, fitted):
+        raise InputError("The Dataset has the line but not its data. Draw ds.merge(result).")
+    if variable is None and len(set(fitted.values())) == 1:
+        variable = next(iter(fitted.values()))
+    elif variable is None and error is not None:
+        variable = find(ds, error, "error").attrs.get("ancillary_of")
+    flux = choose_series(ds, variable)
+    name = str(flux.name)
+    lines = [each for each in present(ds, fitted) if fitted[each] == name]
+    if error is None and not (error := next(iter(lines + _series_of_errors(ds, name)), None)):
+        raise InputError(f"No error of {name!r} is known. Name its variable in error=.")
+    spread = find(ds, error, "error")
+    if set(spread.dims) != set(flux.dims):
+        raise InputError(f"error={error!r} must lie on the axes of {name!r}, {flux.dims}.")
+    factor = into_units_of(flux, spread)
+    stored = present(ds, [f"{spread.name}_{key}" for key in _FIT]) if spread.name in lines else []
+    panels = Panels(ds[[name, spread.name, *stored]], time_dims(flux), ax)
+    for axes, part in panels:
+        x, y = abs(numbers(part[name]).ravel()), factor * numbers(part[spread.name]).ravel()
+        x, y = x[~np.isnan(x + y)], y[~np.isnan(x + y)]
+        if x.size:
+            own = {key: float(part[each]) for key, each in zip(_FIT, stored, strict=False)}
+            _cloud(panels, axes, x, y, own if len(own) == len(_FIT) else fit_line(x, y), name)
+    return panels.finish(style.label(f"|{name}|", flux), style.label(str(spread.name), flux))
+
+
+def convergence(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None) -> Drawn:
+    """Draw the Finkelstein–Sims error against the window, to see where it levels off.
+
+    The lines are medians over the blocks. The error's two terms are drawn as their square
+    roots, with their signs, so that all share the error's units.
+
+    Parameters
+    ----------
+    variable
+        One that ``window_convergence`` was given. Leave it out if there is only one.
+    ax
+        Axes to draw on, one for each panel. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; an array of them for several sites.
+
+    Examples
+    --------
+    >>> import xfluxerr
+    >>> raw = xfluxerr.simulate.turbulence()
+    >>> curve = raw.fluxerr.window_convergence("ts", windows=["2s", "20s", "200s"])
+    >>> curve.fluxerr.plot.convergence().get_xlabel()
+    'Window (s)'
+    """
+    known = [f"{stem}_convergence" for stem in stems(ds, "_convergence_error")]
+    stem = choose(ds, variable, known, "window_convergence", "_")
+    name, terms = f"{stem}_error", present(ds, [f"{stem}_auto_term", f"{stem}_cross_term"])
+    data = ds[[name, *terms]]
+    data = data if "window" in data.dims else data.expand_dims("window")
+    windows = data["window"].values
+    panels = Panels(data, [*time_dims(ds[name]), "window"], ax)
+    for axes, part in panels:
+        blocks = {key: pd.DataFrame(part[key].values.reshape(-1, windows.size)) for key in part}
+        if not (count := blocks[name].notna().any(axis=1).sum()):
+            continue
+        low, middle, high = blocks[name].quantile([0.25, 0.5, 0.75]).to_numpy()
+        panels.key("error", axes.plot(windows, middle, "o-", color=style.INK, markersize=4)[0])
+        if count > 1:
+            band = axes.fill_between(windows, low, high, color=style.BAND, alpha=0.6, linewidth=0)
+            panels.key("middle half of the blocks", band)
+        for number, term in enumerate(terms, 1):
+            square = blocks[term].median().to_numpy()
+            root = np.sign(square) * np.sqrt(abs(square))
+            text = "√ auto term" if term.endswith("auto_term") else "√ cross term"
+            panels.key(text, axes.plot(windows, root, **style.line_style(number))[0])
+        axes.set(xscale="log", ylim=(min(axes.get_ylim()[0], 0), None))
+        axes.xaxis.set_major_formatter("{x:g}")
+        style.remark(axes, _counted(count, "block"))
+    what = f"Error of {stem.removesuffix('_convergence')}"
+    return panels.finish("Window (s)", style.label(what, ds[name]))
+
+
+def _series_of_errors(ds: xr.Dataset, name: str) -> list[str]:
+    """The errors of ``name`` that have a value for each period."""
+    timed = [each for each in errors_of(ds, name) if {"time", "block"} & set(ds[each].coords)]
+    return [each for each in timed if set(ds[each].dims) == set(ds[timed[0]].dims)]
+
+
+def _is_part(ds: xr.Dataset, name: str, errors: list[str]) -> bool:
+    """Whether ``name`` is only the start of an error's name, as FC_lookup is."""
+    return ds[errors[0]].attrs.get("ancillary_of", name) != name
+
+
+def _method(name: str, error: xr.DataArray) -> str:
+    own = str(error.name).removeprefix(f"{name}_").removeprefix("error_").removesuffix("_error")
+    return style.literal(error.attrs.get("method", own) if own == "error" else own)
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (int(count) != 1)}"
+
+
+def _boxes(panels: Panels, ax: Any, table: np.ndarray, rows: np.ndarray) -> None:
+    least, low, middle, high, most = np.percentile(table, [5, 25, 50, 75, 95], axis=0)
+    (dots,) = ax.plot(middle, rows, "o", color=style.INK, zorder=3)
+    panels.key("median", dots)
+    if len(table) > 1:
+        panels.key("middle half", ax.barh(rows, high - low, 0.55, low, color=style.BAND, zorder=2))
+        panels.key("5 to 95 %", ax.hlines(rows, least, most, color=style.INK, lw=1, zorder=1))
+    ax.axvline(middle[0], color=style.FAINT, linestyle=":", linewidth=1, zorder=0)
+    beside = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": "small"}
+    ax.text(1, -0.7, _counted(len(table), "period"), ha="right", color="0.4", **beside)
+    if (usable := table[table[:, 0] > 0]).size:
+        for row, ratio in zip(rows, np.median(usable / usable[:, :1], axis=0), strict=True):
+            ax.text(1.01, row, f"× {ratio:.2f}", **beside)
+
+
+def _cloud(
+    panels: Panels, ax: Any, x: np.ndarray, y: np.ndarray, fit: dict[str, float], name: str
+) -> None:
+    many = x.size > 500
+    look = {"markersize": 2 if many else 5, "alpha": max(min(0.8, 30 / x.size**0.5), 0.1)}
+    ax.plot(x, y, "o", color=style.INK, markeredgewidth=0, rasterized=many, **look)
+    right, top = (min(each.max(), 1.5 * np.percentile(each, 99.5)) for each in (x, y))
+    words = [_counted(x.size, "value")]
+    if beyond := np.count_nonzero((x > 1.05 * right) | (y > 1.25 * top)):
+        words[0] += f", {beyond:,} off the scale"
+    slope, intercept, r2 = (fit[key] for key in _FIT)
+    if np.isfinite(slope + intercept):
+        ends = np.array([0, x.max()])
+        (line,) = ax.plot(ends, slope * ends + intercept, color=style.ACCENT, linewidth=2)
+        panels.key("robust line", line)
+        sign = "−" if intercept < 0 else "+"
+        words = [f"{slope:.3g} |{style.literal(name)}| {sign} {abs(intercept):.3g}", *words]
+        words[1] = f"r² = {r2:.2f}, {words[1]}" if np.isfinite(r2) else words[1]
+    ax.set(xlim=(0, 1.05 * right or None), ylim=(0, 1.25 * top or None))
+    style.remark(ax, "\n".join(words))

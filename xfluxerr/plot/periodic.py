@@ -1,0 +1,96 @@
+"""A sensor's error by period."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfluxerr.plot import _style as style
+from xfluxerr.plot._choose import choose, present, stems
+from xfluxerr.plot._panels import Drawn, Panels, Target
+
+_TICKS = np.array([1 / 3600, 1 / 360, 1 / 60, 1 / 6, 1, 6, 24, 168, 720, 8766, 87660])  # hours
+_WHOLE = {"offset": "offset", "random_error": "random error"}
+_NAMED = 4  # of the largest amplitudes
+
+
+def periodic(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None) -> Drawn:
+    """Draw the amplitudes of a sensor's periodic error, over its spectrum.
+
+    It draws the result of ``periodic_error``, that of ``error_spectrum``, or both merged.
+    Periods that could not be fitted are left out.
+
+    Parameters
+    ----------
+    variable
+        One that those calls were given. Leave it out if there is only one.
+    ax
+        Axes to draw on, one for each panel. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; an array of them for several sites.
+
+    Examples
+    --------
+    >>> import xfluxerr
+    >>> ds = xfluxerr.simulate.diurnal(days=30)
+    >>> both = ds.fluxerr.periodic_error("FC").merge(ds.fluxerr.error_spectrum("FC"))
+    >>> both.fluxerr.plot.periodic().get_xlabel()
+    'Period'
+    """
+    known = stems(ds, "_periodic_amplitude", "_amplitude_spectrum")
+    source = "periodic_error or error_spectrum"
+    name = choose(ds, variable, known, source, "_periodic", "_amplitude_spectrum")
+    fit, spectrum = f"{name}_periodic_amplitude", f"{name}_amplitude_spectrum"
+    whole = {f"{name}_periodic_{key}": text for key, text in _WHOLE.items()}
+    names = present(ds, [fit, spectrum, f"{fit}_error", f"{fit}_min", f"{fit}_max", *whole])
+    panels = Panels(ds[names], ["period", "frequency"], ax, size=(5.6, 3.5), columns=2)
+    for axes, part in panels:
+        if spectrum in part and part[spectrum].notnull().any():
+            hours = 24 / part["frequency"].values
+            (line,) = axes.plot(hours, part[spectrum].values, color=style.FAINT, linewidth=0.8)
+            panels.key("spectrum", line)
+        if fit in part and part[fit].notnull().any():
+            _amplitudes(panels, axes, part, fit)
+        if axes.has_data():
+            _periods_axis(axes)
+            axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
+        words = [
+            f"{text} {float(part[key]):.3g} {style.units(part[key])}".strip()
+            for key, text in whole.items()
+            if key in part and part[key].notnull()
+        ]
+        style.remark(axes, "\n".join(words))
+    return panels.finish("Period", style.label(f"Error amplitude of {name}", ds[names[0]]))
+
+
+def _amplitudes(panels: Panels, ax: Any, part: xr.Dataset, fit: str) -> None:
+    fitted = np.ravel(part[fit].notnull())
+    hours, size = np.ravel(part["period"])[fitted], np.ravel(part[fit])[fitted]
+    error, least, most = (
+        np.ravel(part[key])[fitted] if key in part else None
+        for key in (f"{fit}_error", f"{fit}_min", f"{fit}_max")
+    )
+    ax.vlines(hours, 0, size, color=style.INK, linewidth=0.8, linestyle=":")
+    marks = ax.errorbar(hours, size, error, fmt="o", color=style.INK, markersize=5, capsize=3)
+    panels.key("fitted amplitude" + " ± error" * (error is not None), marks)
+    if least is not None and most is not None:
+        bars = ax.vlines(hours, least, most, color=style.BAND, linewidth=7, zorder=1)
+        panels.key("range that the reference allows", bars)
+    for at in np.argsort(-size)[:_NAMED]:
+        if size[at] > 0.15 * size.max():
+            place = hours[at], size[at] + (0 if error is None else np.nan_to_num(error[at]))
+            look = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+            ax.annotate(style.length(3600 * hours[at]), place, (0, 5), **look)
+
+
+def _periods_axis(ax: Any) -> None:
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    ticks = _TICKS[(low <= _TICKS) & (high >= _TICKS)]
+    if ticks.size < 2:
+        ticks = np.unique(ax.dataLim.intervalx)
+    ax.set_xticks(ticks, [style.length(3600 * tick) for tick in ticks])
+    ax.set_xticks([], minor=True)

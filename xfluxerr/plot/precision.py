@@ -1,0 +1,82 @@
+"""The distributions behind an instrument's precision."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xfluxerr._errors import InputError
+from xfluxerr.plot import _style as style
+from xfluxerr.plot._choose import choose, present, stems
+from xfluxerr.plot._panels import Drawn, Panels, Target
+
+_WINDOW = "precision_window"
+
+
+def precision(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None) -> Drawn:
+    """Draw the distribution of the windows' standard deviations for each window length.
+
+    A dot marks each mode. The filled ones form the level part, and the line through them
+    is the precision. The curves are smoothed from the stored percentiles.
+
+    Parameters
+    ----------
+    variable
+        One that ``precision`` was given. Leave it out if there is only one.
+    ax
+        Axes to draw on, one for each panel. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        The axes; an array of them for several sites.
+
+    Examples
+    --------
+    >>> import xfluxerr
+    >>> raw = xfluxerr.simulate.turbulence(blocks=1, noise=2)
+    >>> raw.fluxerr.precision("co2").fluxerr.plot.precision().get_ylabel()
+    'Window'
+    """
+    name = choose(ds, variable, stems(ds, "_precision_mode"), "precision", "_precision")
+    stem = f"{name}_precision"
+    names = [stem, f"{stem}_mode", f"{stem}_level", f"{stem}_quantile"]
+    if present(ds, names) != names or _WINDOW not in ds.dims:
+        raise InputError(f"This plot needs {', '.join(names)}. Draw the whole result.")
+    panels = Panels(ds[names], [_WINDOW, "precision_probability"], ax, size=(4.6, 3.8))
+    texts = [f"{seconds:g} s" for seconds in ds[_WINDOW].values]
+    for axes, part in panels:
+        found, modes, level, quantiles = (part[each].values for each in names)
+        rows = np.flatnonzero(~np.isnan(modes))
+        if not rows.size:
+            continue
+        right = max(2.5 * np.median(modes[rows]), 1.3 * modes[rows].max())
+        for row in rows:
+            _ridge(axes, row, quantiles[row], right)
+        for text, chosen, face in (
+            ("mode, in the level part", rows[level[rows] == 1], style.INK),
+            ("mode", rows[level[rows] != 1], "white"),
+        ):
+            if chosen.size:
+                look = {"color": style.INK, "markerfacecolor": face, "zorder": 4}
+                panels.key(text, axes.plot(modes[chosen], chosen, "o", **look)[0])
+        if np.isnan(found):
+            style.remark(axes, "no level part")
+        else:
+            line = axes.axvline(found, ymax=0.9, color=style.ACCENT, linestyle="--", zorder=3)
+            panels.key("precision", line)
+            style.remark(axes, f"precision {found:.3g} {style.units(ds[stem])}".strip())
+        axes.set_yticks(range(len(texts)), texts)
+        axes.set(xlim=(0, right), ylim=(-0.4, 1.12 * len(texts) + 0.2))
+    return panels.finish(style.label(f"Standard deviation of {name}", ds[stem]), "Window")
+
+
+def _ridge(ax: Any, row: int, quantiles: np.ndarray, right: float) -> None:
+    """A kernel density of equally likely values, standing on its row."""
+    x = np.linspace(0, right, 300)
+    low, middle = np.percentile(quantiles, [10, 50])
+    width = max(0.2 * (middle - low), right / 200)
+    density = np.exp(-0.5 * np.minimum(((x[:, None] - quantiles) / width) ** 2, 100)).sum(axis=1)
+    height = row + 0.9 * density / max(density.max(), 1)
+    ax.fill_between(x, row, height, color=style.BAND, linewidth=0)
+    ax.plot(x, height, color=style.INK, linewidth=0.7)
