@@ -161,7 +161,7 @@ def test_append_to_an_end_stamped_file(data, path, opener):
 
 def test_append_refuses_clashes_and_losses(ds, path):
     ds.isel(time=slice(500)).fluxerr.to_netcdf(path)
-    with pytest.raises(InputError, match="a period that .* lacks"):
+    with pytest.raises(InputError, match=r"a period that .* lacks"):
         ds.fluxerr.diurnal_error("FC").fluxerr.to_netcdf(path, mode="a")
     ds = ds.isel(time=slice(500))
     ds.fluxerr.diurnal_error("FC").fluxerr.to_netcdf(path, mode="a")
@@ -199,10 +199,11 @@ def test_one_stamp_keeps_its_period(path):
 
 DISASTER = """
 import os, resource, signal, sys
-import xfluxerr
+import numpy, xfluxerr
 path, mode, disaster = sys.argv[1:]
 ds = xfluxerr.simulate.diurnal(days=12, start="2024-05-26", sites=["Hyytiälä", "b"])
-new = ds.FC.expand_dims(copy=100).copy().chunk(copy=10).drop_attrs()
+new = ds.FC.expand_dims(copy=100).drop_attrs()
+new = new.copy(data=numpy.random.default_rng(0).random(new.shape)).chunk(copy=10)
 if disaster == "kill":
     die = lambda block: os.kill(os.getpid(), signal.SIGKILL)
     new.data = new.data.map_blocks(die, meta=new.data._meta)

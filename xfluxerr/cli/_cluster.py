@@ -1,5 +1,6 @@
 """Where a command's dask work runs, and its progress bar."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -48,12 +49,11 @@ def compute(lazy: Any, client: Any) -> Any:
     """Compute one dask collection, with a progress bar if standard error is a terminal."""
     from tqdm.dask import TqdmCallback
 
-    terminal = click.get_text_stream("stderr")
     if client is None:
-        with TqdmCallback(desc="computing", disable=None, leave=False, file=terminal):
+        with TqdmCallback(desc="computing", disable=None, leave=False):
             return lazy.compute()
     lazy = lazy.persist()
-    if terminal.isatty():
+    if sys.stderr.isatty():
         from distributed import progress
 
         progress(lazy)

@@ -1,6 +1,7 @@
 """Options, input and terminal output that the commands share."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ READER_KEYS = ("rate", "start", "stamp", "rename", "units", "dayfirst", "missing
 def echo(text: str = "", *, err: bool = False) -> None:
     """Print text that may come from a file, with its control characters spelled out."""
     safe = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
-    encoding = getattr(click.get_text_stream("stderr" if err else "stdout"), "encoding", None)
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None)
     click.echo(safe.encode(encoding or "utf-8", "replace").decode(encoding or "utf-8"), err=err)
 
 

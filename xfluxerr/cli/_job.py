@@ -53,7 +53,11 @@ class Output:
             given.pop(k) for k in ("output", "append", "overwrite", "suffix", "plot")
         )
         found = sources(paths)
-        inputs = [Path(p) for p in (sum(found.values(), []) if isinstance(found, dict) else found)]
+        inputs = [
+            Path(p)
+            for each in (found.values() if isinstance(found, dict) else [found])
+            for p in each
+        ]
         if append and path is None:
             if len(inputs) > 1:
                 raise click.UsageError("With several inputs, --append needs -o FILE.")
@@ -100,23 +104,44 @@ class Output:
             save_picture(job.plot(both), self.plot)
 
 
+def command(function: Callable[..., Job], run: Callable[..., None]) -> click.Command:
+    """A command with the name, help and options of ``function``, and the shared options.
+
+    It calls ``run(paths, output, reader's options, cluster's options, its own options)``.
+    """
+
+    @functools.wraps(function)
+    def main(
+        paths: Sequence[str], workers: int | None, scheduler: str | None, **given: Any
+    ) -> None:
+        output = Output.take(given, paths)
+        reader = {key: given.pop(key) for key in READER_KEYS if key not in taken}
+        run(paths, output, reader, (workers, scheduler), given)
+
+    own = main.__dict__.pop("__click_params__", [])
+    taken = {option.name for option in own}  # a command's own option replaces a reader's
+    options(reader_options, output_options, cluster_options)(main)
+    shared = [option for option in main.__dict__["__click_params__"] if option.name not in taken]
+    main.__dict__["__click_params__"] = shared + own
+    return click.command(epilog=PATHS_HELP)(main)
+
+
 def job(function: Callable[..., Job]) -> click.Command:
     """Make a command of ``function(ds, **its own options)``."""
 
-    @functools.wraps(function)
-    def run(paths: Sequence[str], workers: int | None, scheduler: str | None, **given: Any) -> None:
-        output = Output.take(given, paths)
-        ds = open_input(paths, **{key: given.pop(key) for key in READER_KEYS if key not in taken})
-        with cluster(workers, scheduler) as client:
+    def run(
+        paths: Sequence[str],
+        output: Output,
+        reader: dict[str, Any],
+        where: Any,
+        given: dict[str, Any],
+    ) -> None:
+        ds = open_input(paths, **reader)
+        with cluster(*where) as client:
             lazy = function(ds.chunk({"site": 1} if "site" in ds.dims else {}), **given)
             output.deliver(lazy._replace(results=compute(lazy.results, client)), ds)
 
-    own = run.__dict__.pop("__click_params__", [])
-    command = options(reader_options, output_options, cluster_options)(run)
-    taken = {option.name for option in own}  # a command's own option replaces a reader's
-    shared = [option for option in run.__dict__["__click_params__"] if option.name not in taken]
-    run.__dict__["__click_params__"] = shared + own
-    return click.command(epilog=PATHS_HELP)(command)
+    return command(function, run)
 
 
 def summarise(results: xr.Dataset) -> None:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xfluxerr.kernels.air import LATENT_HEAT, PRESSURES, saturation
+
 SOURCES = ("net_radiation", "soil_heat", "temperature", "humidity", "pressure")
-PRESSURES = (30.0, 115.0)
 _HEAT_CAPACITY = 1004.8  # J kg-1 K-1, the paper's 0.24 cal g-1 K-1
 _LAPSE_RATE = 9.80665 / _HEAT_CAPACITY  # K m-1
-_LATENT_HEAT = (2.501e6, -2361.0)  # J kg-1 at 0 °C, and its change per K
 _NEAR_MINUS_ONE = 0.5
 # The rows of the readings, and the source that each belongs to.
 _NET, _SOIL, _TEMPERATURE, _HUMIDITY, _PRESSURE = 0, 1, slice(2, 4), slice(4, 6), 6
@@ -77,12 +77,6 @@ def bowen(*series: np.ndarray, station: Station) -> dict[str, np.ndarray]:
     return result
 
 
-def _saturation(temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Murray's saturation vapour pressure over water, and its slope."""
-    pressure = 0.61078 * np.exp(17.2694 * temperature / (237.3 + temperature))
-    return pressure, pressure * 17.2694 * 237.3 / (237.3 + temperature) ** 2
-
-
 def _vapor(readings: np.ndarray, station: Station) -> tuple[np.ndarray, ...]:
     """Both vapour pressures, and their derivatives by temperature, humidity and pressure."""
     dry, humidity, pressure = readings[_TEMPERATURE], readings[_HUMIDITY], readings[_PRESSURE]
@@ -90,9 +84,9 @@ def _vapor(readings: np.ndarray, station: Station) -> tuple[np.ndarray, ...]:
     if station.humidity == "vapor_pressure":
         return humidity, zero, zero + 1, zero
     if station.humidity == "relative_humidity":
-        saturated, slope = _saturation(dry)
+        saturated, slope = saturation(dry)
         return humidity * saturated / 100, humidity * slope / 100, saturated / 100, zero
-    saturated, slope = _saturation(humidity)
+    saturated, slope = saturation(humidity)
     constant, depression = station.psychrometer_constant, dry - humidity
     factor = constant * (1 + 0.00115 * humidity)
     by_wet = slope + pressure * (factor - 0.00115 * constant * depression)
@@ -103,7 +97,7 @@ def _vapor(readings: np.ndarray, station: Station) -> tuple[np.ndarray, ...]:
 def _implausible(readings: np.ndarray, station: Station) -> np.ndarray:
     """Readings that no air near the ground gives; most often, they are in other units."""
     dry, pressure = readings[_TEMPERATURE], readings[_PRESSURE]
-    relative = _vapor(readings, station)[0] / _saturation(dry)[0]
+    relative = _vapor(readings, station)[0] / saturation(dry)[0]
     wild = (dry < -90) | (dry > 70) | (relative < 0.011) | (relative > 1.2)
     return wild.any(axis=0) | (pressure < PRESSURES[0]) | (pressure > PRESSURES[1])
 
@@ -136,10 +130,10 @@ def _differences(
     moist[_PRESSURE] = (across * by_pressure).sum(axis=0)
 
     pressure, dry = mean(readings[_PRESSURE]), readings[_TEMPERATURE]
-    latent = _LATENT_HEAT[0] + _LATENT_HEAT[1] * mean(dry.mean(axis=0))
+    latent = LATENT_HEAT[0] + LATENT_HEAT[1] * mean(dry.mean(axis=0))
     gamma = pressure * _HEAT_CAPACITY / (0.622 * latent)
     heat = gamma * (mean((across * dry).sum(axis=0)) + _LAPSE_RATE * station.separation)
-    warm[_TEMPERATURE] = across * gamma[:, None] - (heat * _LATENT_HEAT[1] / latent / 2)[:, None]
+    warm[_TEMPERATURE] = across * gamma[:, None] - (heat * LATENT_HEAT[1] / latent / 2)[:, None]
     warm[_PRESSURE] = (heat / pressure)[:, None]
 
     energy_terms, moist_terms, warm_terms = (

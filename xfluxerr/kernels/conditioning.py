@@ -41,7 +41,7 @@ def screen(row: np.ndarray, seconds: float, despike: bool) -> tuple[int, bool]:
 
 def _is_tame(row: np.ndarray) -> bool:
     """A quick look that clears an ordinary series of being constant or holding a wild value."""
-    probes = sorted(x for x in row[:: max(row.size // 16, 1)].tolist() if x == x)
+    probes = sorted([x for x in row[:: max(row.size // 12, 1)].tolist() if x == x])
     if len(probes) < 8:
         return False
     span = float(np.fmax.reduce(row)) - float(np.fmin.reduce(row))

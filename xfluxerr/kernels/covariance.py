@@ -1,5 +1,6 @@
 """One block's covariances with the vertical wind, and their errors."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -51,6 +52,9 @@ class Block:
         self.flags: dict[str, int] = {}
         self.lags: dict[str, int] = {}
         self.constant: set[str] = set()  # still known once rotation or conversion has hidden it
+        self.absent = {
+            name for name, row in samples.items() if math.isnan(row[0]) and np.isnan(row).all()
+        }
         for name, row in samples.items():
             self.flags[name], constant = conditioning.screen(row, recipe.seconds, recipe.despike)
             self.constant.update([name] * constant)
@@ -65,7 +69,8 @@ class Block:
     def derive(self, name: str, row: np.ndarray, source: str) -> None:
         """Add a series that inherits what is known of ``source``."""
         self.samples[name], self.flags[name] = row, self.flags[source]
-        self.constant.update([name] * (source in self.constant))
+        for known in (self.constant, self.absent):
+            known.update([name] * (source in known))
 
     def locate(self, height: float) -> None:
         """Work out Z/U from the height above the displacement, and Z/L if a method needs it."""
@@ -96,7 +101,7 @@ class Block:
         """Shift a scalar by its lag, fixed or found."""
         if name in self.recipe.lags:
             lag = self.recipe.lags[name]
-            self.lags[name] = lag.nominal
+            self.lags[name] = self.lags.get(lag.like, lag.nominal)
             if lag.shortest < lag.longest:
                 peaks = [peak_lag(pairs, lag) for _, pairs in self.pairs([name], {})]
                 if peaks and peaks[0] is not None:
@@ -114,48 +119,40 @@ class Block:
         """
         wind = self.samples[first]
         absent = np.isnan(wind)
-        groups: list[tuple[np.ndarray, list[str]]] = []
+        groups: list[tuple[np.ndarray | None, list[str]]] = []
         for name in names:
             gaps = np.isnan(self.samples[name])
-            nothing = gaps.all() and absent.all()
             gaps |= absent
             count = self.size - np.count_nonzero(gaps)
             flag = self.flags[first] | self.flags[name]
             if count < max(FEWEST, self.recipe.min_coverage * self.size - 1e-9):
-                flag |= BlockFlag.TOO_FEW_DATA
-                if nothing and not flag & ~(BlockFlag.TOO_FEW_DATA | BlockFlag.NOMINAL_LAG):
-                    flag = BlockFlag.TOO_FEW_DATA | BlockFlag.NO_SAMPLES
-            elif count < _GAPPY * self.size:
-                flag |= BlockFlag.GAPS
-            records[name] = {"count": count, "flag": flag}
-            if flag & BlockFlag.TOO_FEW_DATA:
-                continue
-            if not all(
-                each not in self.constant and _varies(self.samples[each], gaps)
+                empty = {first, name} <= self.absent
+                flag = BlockFlag.TOO_FEW_DATA | (BlockFlag.NO_SAMPLES if empty else flag)
+            elif any(
+                each in self.constant or not _varies(self.samples[each], gaps)
                 for each in (first, name)
             ):
-                records[name]["flag"] |= BlockFlag.STUCK_SENSOR
-                continue
-            group = next((names for known, names in groups if (known == gaps).all()), None)
-            if group is None:
-                groups.append((gaps, group := []))
-            group.append(name)
-        for gaps, group in groups:
-            series = np.stack([wind, *(self.samples[name] for name in group)])
-            yield group, Pairs(series, ~gaps if gaps.any() else None, self.recipe.seconds)
+                flag |= BlockFlag.STUCK_SENSOR
+            else:
+                flag |= (count < _GAPPY * self.size) * BlockFlag.GAPS
+                valid = None if count == self.size else ~gaps
+                same = (names for known, names in groups if np.array_equal(known, valid))  # type: ignore[arg-type]
+                if (group := next(same, None)) is None:
+                    groups.append((valid, group := []))
+                group.append(name)
+            records[name] = {"count": count, "flag": flag}
+        for valid, group in groups:
+            rows = [wind, *(self.samples[name] for name in group)]
+            yield group, Pairs(rows, valid, self.recipe.seconds)
 
     def estimate(self, names: Sequence[str], temperatures: Sequence[str] = ()) -> dict[str, Record]:
         """Each scalar's covariance with ``w``, its errors, interval, time scale and flags."""
         records: dict[str, Record] = {}
         for group, pairs in self.pairs(names, records):
-            setting = self.setting._replace(
-                temperature=np.array([name in temperatures for name in group])
-            )
-            columns, flags = _estimate(pairs, setting, self.recipe)
-            for row, name in enumerate(group):
-                records[name].update({key: column[row] for key, column in columns.items()})
-                records[name]["flag"] |= int(flags[row])
-                records[name]["lag"] = self.lags.get(name, 0) * self.recipe.seconds
+            setting = self.setting._replace(temperature=[name in temperatures for name in group])
+            for name, record in zip(group, _estimate(pairs, setting, self.recipe), strict=True):
+                record["flag"] |= records[name]["flag"]
+                records[name].update(record, lag=self.lags.get(name, 0) * self.recipe.seconds)
         return records
 
     def covariance(self, name: str) -> float:
@@ -185,12 +182,14 @@ def convergences(
     for group, pairs in _prepared(samples, recipe, scalars).pairs(list(scalars), records):
         ends = [min(pairs.steps(window), pairs.size - 1) for window in windows]
         auto, cross = (
-            terms.cumsum(1)[:, ends] * pairs.scale[:, None] ** 2
-            for terms in pairs.lagged(ends[-1]).terms()
+            terms.cumsum(1, dtype=float)[:, ends] * pairs.scale[:, None] ** 2
+            for terms in pairs.lagged(ends[-1])[1:]
         )
         failed = ~(auto + cross > 0)
         error = np.sqrt(np.where(failed, np.nan, auto + cross))
-        flags = statistical_flags(pairs)[:, None] | failed * BlockFlag.NEGATIVE_VARIANCE.value
+        flags = (
+            np.array(statistical_flags(pairs))[:, None] | failed * BlockFlag.NEGATIVE_VARIANCE.value
+        )
         for row, name in enumerate(group):
             flag = flags[row] | int(records[name]["flag"])
             records[name].update(
@@ -214,30 +213,29 @@ def _prepared(samples: dict[str, np.ndarray], recipe: Recipe, scalars: Mapping[s
 
 def _varies(row: np.ndarray, gaps: np.ndarray) -> bool:
     step = max(row.size // 16, 1)
-    if len(set(row[::step][~gaps[::step]].tolist())) > 1:
-        return True
-    return bool(np.ptp(row[~gaps]) > 0)
+    return len(set(row[::step][~gaps[::step]].tolist())) > 1 or bool(np.ptp(row[~gaps]) > 0)
 
 
-def _estimate(
-    pairs: Pairs, setting: Setting, recipe: Recipe
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    lower, upper = interval(pairs, pairs.steps(recipe.window), recipe.confidence)
+def _estimate(pairs: Pairs, setting: Setting, recipe: Recipe) -> Iterator[Record]:
+    ends = interval(pairs, pairs.steps(recipe.window), recipe.confidence)
     flags = statistical_flags(pairs)
-    columns = {}
-    for method in recipe.methods:
-        variance, raised = METHODS[method](pairs, setting)
-        failed = ~(variance > 0)
-        columns[method] = np.sqrt(np.where(failed, np.nan, variance))
-        flags |= np.asarray(raised, int) | failed * BlockFlag.NO_ERROR_ESTIMATE.value
-    error = columns[recipe.methods[0]]
-    if np.isnan(lower).any():
-        half = ndtri((1 + recipe.confidence) / 2) * error
-        lower, upper = np.where(np.isnan(lower), pairs.correlation + [-half, half], [lower, upper])
-    flags |= ((lower <= 0) & (upper >= 0)) * BlockFlag.NOT_SIGNIFICANT.value
-    columns.update(value=pairs.correlation, error=error, lower=lower, upper=upper)
-    columns = {key: column * pairs.scale for key, column in columns.items()}
-    variance = np.where(pairs.product_variance > 0, pairs.product_variance, np.nan)
-    timescale = error**2 * pairs.size * pairs.seconds / (2 * variance)
-    columns["timescale"] = timescale / pairs.gap_inflation(timescale)
-    return columns, flags
+    estimates = {method: METHODS[method](pairs, setting) for method in recipe.methods}
+    timescale = pairs.timescale(estimates[recipe.methods[0]][0])
+    timescale /= pairs.gap_inflation(timescale)
+    for row, (value, scale) in enumerate(
+        zip(pairs.correlation.tolist(), pairs.scale.tolist(), strict=True)
+    ):
+        flag, record = flags[row], {"value": value * scale, "timescale": timescale[row]}
+        for method, (variance, raised) in estimates.items():
+            flag |= int(raised[row] if isinstance(raised, np.ndarray) else raised)
+            if variance[row] > 0:
+                record[method] = math.sqrt(variance[row]) * scale
+            else:
+                flag |= BlockFlag.NO_ERROR_ESTIMATE
+        record["error"] = record.get(recipe.methods[0], math.nan)
+        lower, upper = (end * scale for end in ends[row])
+        if math.isnan(lower):
+            half = ndtri((1 + recipe.confidence) / 2) * record["error"]
+            lower, upper = record["value"] - half, record["value"] + half
+        flag |= bool(lower <= 0 <= upper) * BlockFlag.NOT_SIGNIFICANT
+        yield record | {"lower": lower, "upper": upper, "flag": flag}

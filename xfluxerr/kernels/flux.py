@@ -14,8 +14,7 @@ from xfluxerr.kernels.covariance import Block, Recipe, Record
 from xfluxerr.kernels.quality import BlockFlag
 
 MEASURES = ("dry_mole_fraction", "wet_mole_fraction", "open_path_density", "cell_density")
-PRESSURES = (30e3, 115e3)  # at any tower
-GAS_FLUXES = {"h2o": "LE", "co2": "FC", "ch4": "FCH4", "n2o": "FN2O"}
+GAS_FLUXES = {"co2": "FC", "h2o": "LE", "ch4": "FCH4", "n2o": "FN2O"}
 _PER_MOLE = {"co2": 1e6, "ch4": 1e9, "n2o": 1e9}
 _SONIC = 0.32  # Ts = T (1 + 0.32 e/p)
 _TEMPERATURES = (180.0, 360.0)
@@ -86,7 +85,7 @@ def fluxes(
 
 def _pressure(row: np.ndarray | None, assumed: float) -> tuple[float, int]:
     if row is not None:
-        row = row[(row > PRESSURES[0]) & (row < PRESSURES[1])]
+        row = row[(row > 1e3 * air.PRESSURES[0]) & (row < 1e3 * air.PRESSURES[1])]
         if row.size:
             return float(row.mean()), 0
         return assumed, BlockFlag.ASSUMED_PRESSURE
@@ -218,7 +217,7 @@ def _scaled(record: Record, factor: float) -> Record:
 
 
 def _root(stress: Record) -> Record:
-    """u* from its square. The root's slope is infinite at zero, so it is taken no nearer than one error."""
+    """u* from its square. The root's slope, infinite at zero, is taken at least one error out."""
     if "value" not in stress:
         return dict(stress)
     roots = {key: np.sqrt(np.maximum(stress[key], 0)) for key in ("value", "lower", "upper")}

@@ -7,10 +7,10 @@ _SHORTEST_SEGMENT = 256
 _FEW_GAPS = 400  # up to here, pairing the gaps directly is cheaper than a transform
 
 
-def lagged_sums(series: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def lagged_sums(series: np.ndarray, reach: int) -> np.ndarray:
     """Sums of products at lags 0 to ``reach``, in the precision of ``series`` (rows, samples).
 
-    Returns each row with itself; then the first row with each other row taken later; then
+    The result's rows are each row with itself; then the first row with each other row taken later; then
     the same with the other row taken earlier.
 
     The series are cut into segments at least ``reach`` long, so that a lag spans no more
@@ -19,7 +19,8 @@ def lagged_sums(series: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray,
     rows, size = series.shape
     length = fft.next_fast_len(max(reach, _SHORTEST_SEGMENT), real=True)
     whole, rest = divmod(size, length)
-    segments = np.zeros((rows, whole + bool(rest), 2 * length), series.dtype)
+    segments = np.empty((rows, whole + bool(rest), 2 * length), series.dtype)
+    segments[:, :whole, length:] = segments[:, whole:] = 0
     segments[:, :whole, :length] = series[:, : whole * length].reshape(rows, whole, length)
     segments[:, whole:, :rest] = series[:, None, whole * length :]
     spectra = fft.rfft(segments)
@@ -40,8 +41,7 @@ def lagged_sums(series: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray,
         else:
             np.multiply(spectra[0], joined, out=product).sum(0, out=summed[rows - 1 + row])
             np.multiply(spectrum, first, out=product).sum(0, out=summed[2 * rows - 2 + row])
-    sums = fft.irfft(summed, overwrite_x=True)[:, : reach + 1]
-    return sums[:rows], sums[rows : 2 * rows - 1], sums[2 * rows - 1 :]
+    return fft.irfft(summed, overwrite_x=True)[:, : reach + 1]
 
 
 def pair_counts(valid: np.ndarray | None, size: int, reach: int) -> np.ndarray:
@@ -51,7 +51,7 @@ def pair_counts(valid: np.ndarray | None, size: int, reach: int) -> np.ndarray:
         return counts
     gaps = np.flatnonzero(~valid)
     if gaps.size > _FEW_GAPS:
-        return np.rint(lagged_sums(valid[None].astype(float), reach)[0][0])
+        return np.rint(lagged_sums(valid[None].astype(float), reach)[0])
     lags = np.arange(reach + 1)
     apart = (gaps[:, None] - gaps).ravel()
     both = np.bincount(apart[(apart >= 0) & (apart <= reach)], minlength=reach + 1)

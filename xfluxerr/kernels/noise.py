@@ -62,7 +62,7 @@ def noises(
 def _noise(block: Block, name: str, known: Mapping[str, float]) -> Record:
     found: dict[str, Record] = {}
     groups = list(block.pairs([name], found, first=name))
-    flag = sum(ours for theirs, ours in _INHERITED.items() if found[name]["flag"] & theirs)
+    flag: int = sum(ours for theirs, ours in _INHERITED.items() if found[name]["flag"] & theirs)
     if not groups:
         return {"flag": flag}
     pairs, row = groups[0][1], block.samples[name]

@@ -1,6 +1,7 @@
 """The vertical wind of one block, paired with scalars that have the same gaps."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,44 +14,72 @@ _LONG = 4096
 
 
 class Lagged(NamedTuple):
-    """Correlations from lag 0 on, and each lag's weight in the variance of a covariance."""
+    """Correlations from lag 0 on, and the terms of Rannik's Eq. 6 for both signs of each lag.
 
-    wind: np.ndarray
-    scalar: np.ndarray
-    later: np.ndarray
-    earlier: np.ndarray
-    weight: np.ndarray
+    ``correlations`` has a row for the wind and each scalar with itself, then for the wind
+    with each scalar taken later, then with each scalar taken earlier.
+    """
 
-    def terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """The auto and the cross terms of Rannik's Eq. 6 by lag, for both its signs together."""
-        return self.scalar * (self.wind * self.weight), self.later * self.earlier * self.weight
+    correlations: np.ndarray
+    auto: np.ndarray
+    cross: np.ndarray
+
+    @property
+    def later(self) -> np.ndarray:
+        """The wind with each scalar taken later."""
+        return self.correlations[-2 * len(self.auto) : -len(self.auto)]
+
+    @property
+    def earlier(self) -> np.ndarray:
+        """The wind with each scalar taken earlier."""
+        return self.correlations[-len(self.auto) :]
 
 
 class Pairs:
     """Standardised fluctuations, with zeros in the gaps. Row 0 is the wind.
 
     Everything here is in units of the two standard deviations; ``scale`` restores the data's.
-    ``series`` is overwritten. It must have no constant row.
+    ``valid`` is None where nothing is missing. No row may be constant.
     """
 
-    def __init__(self, series: np.ndarray, valid: np.ndarray | None, seconds: float) -> None:
-        self.valid, self.seconds, self.size = valid, seconds, series.shape[1]
-        gaps = np.empty(0, int) if valid is None else np.flatnonzero(~valid)
-        self.count = self.size - gaps.size
-        series[:, gaps] = 0
-        series -= series.sum(1, keepdims=True) / self.count
-        series[:, gaps] = 0
-        self.spread = np.sqrt(np.vecdot(series, series) / self.count)
-        series *= 1 / self.spread[:, None]
-        self.series = series
+    def __init__(
+        self, rows: Sequence[np.ndarray], valid: np.ndarray | None, seconds: float
+    ) -> None:
+        self.valid, self.seconds, self.size = valid, seconds, rows[0].size
+        gaps = None if valid is None else np.flatnonzero(~valid)
+        self.count = self.size - (0 if gaps is None else gaps.size)
+        self._centred = centred = np.empty((len(rows), self.size))
+        for own, row in zip(centred, rows, strict=True):
+            if gaps is None:
+                np.subtract(row, row.sum() / self.count, out=own)
+            else:
+                own[:] = row
+                own[gaps] = 0
+                own -= own.sum() / self.count
+                own[gaps] = 0
+        self.spread = np.sqrt(np.vecdot(centred, centred) / self.count)
         self.scale = self.spread[0] * self.spread[1:]
-        self.correlation = np.vecdot(series[0], series[1:]) / self.count
+        self.correlation = np.vecdot(centred[0], centred[1:]) / (self.count * self.scale)
         self._lagged: Lagged | None = None
+
+    @cached_property
+    def series(self) -> np.ndarray:
+        """The series in float64."""
+        return self._centred * (1 / self.spread[:, None])
 
     @cached_property
     def light(self) -> np.ndarray:
         """The series in the precision that transforms and quality tests need."""
-        return self.series.astype(np.float32) if self.size >= _LONG else self.series
+        if self.size < _LONG or not all(1e-30 < each < 1e30 for each in self.spread.tolist()):
+            return self.series
+        light = self._centred.astype(np.float32)
+        light *= (1 / self.spread[:, None]).astype(np.float32)
+        return light
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """The squares of ``light``."""
+        return np.square(self.light)
 
     @cached_property
     def products(self) -> np.ndarray:
@@ -63,8 +92,9 @@ class Pairs:
 
     @cached_property
     def product_variance(self) -> np.ndarray:
-        """The variance of the instantaneous flux."""
-        return np.vecdot(self.products, self.products) / self.count
+        """The variance of the instantaneous flux; NaN if it has none."""
+        variance = np.vecdot(self.squares[0], self.squares[1:]) / self.count - self.correlation**2
+        return np.where(variance > 1e-6, variance, np.nan)
 
     def steps(self, seconds: float) -> int:
         """A time as the nearest number of samples."""
@@ -76,29 +106,50 @@ class Pairs:
 
     def weights(self, counts: np.ndarray) -> np.ndarray:
         """The weight of each lag and its negative together; 1/n each where nothing is missing."""
-        weights = counts * (2 * self.size / self.count**2) / (self.size - np.arange(counts.size))
-        weights[0] /= 2
-        return weights
+        return _weights(counts, self.size)
 
     def lagged(self, reach: int) -> Lagged:
         """Correlations up to ``reach`` samples. The longest ones so far are kept and reused."""
         reach = min(reach, self.size - 1)
-        if self._lagged is None or self._lagged.weight.size <= reach:
-            own, later, earlier = lagged_sums(self.light, reach)
-            counts = self.counts(reach)
-            share = np.where(counts > 0, 1 / counts.clip(1), 0)
-            own = own * share
-            self._lagged = Lagged(
-                own[0], own[1:], later * share, earlier * share, self.weights(counts)
-            )
-        return Lagged(*(each[..., : reach + 1] for each in self._lagged))
+        if self._lagged is None or self._lagged.auto.shape[1] <= reach:
+            if self.valid is None:
+                share, weights = _gapless_factors(self.size, reach, self.light.dtype)
+            else:
+                share, weights = _factors(self.counts(reach), self.size, self.light.dtype)
+            found, rows = lagged_sums(self.light, reach) * share, len(self.spread)
+            cross = found[rows : 2 * rows - 1] * found[2 * rows - 1 :]
+            cross *= weights
+            self._lagged = Lagged(found, found[1:rows] * (found[0] * weights), cross)
+        if self._lagged.auto.shape[1] == reach + 1:
+            return self._lagged
+        return Lagged(*(each[:, : reach + 1] for each in self._lagged))
 
-    def gap_inflation(self, timescale: np.ndarray) -> np.ndarray:
+    def timescale(self, variance: np.ndarray) -> np.ndarray:
+        """The flux's integral time scale for this squared error, were there no gaps (Eq. 1)."""
+        return variance * (self.size * self.seconds / 2) / self.product_variance
+
+    def gap_inflation(self, timescale: np.ndarray) -> np.ndarray | float:
         """How much the gaps raise the variance of a mean, for time scales in seconds."""
         if self.valid is None:
-            return np.ones_like(timescale)
+            return 1.0
         steps = np.nan_to_num(timescale / self.seconds).clip(0.1, self.size / 10)
         counts = self.counts(int(5 * steps.max()))
         lags = np.arange(counts.size)
         decay = np.exp(-lags / steps[:, None]) * (lags <= 5 * steps[:, None])
         return self.size * (decay @ self.weights(counts)) / (2 * decay.sum(1) - 1)
+
+
+def _weights(counts: np.ndarray, size: int) -> np.ndarray:
+    weights = counts * (2 * size / counts[0] ** 2) / (size - np.arange(counts.size))
+    weights[0] /= 2
+    return weights
+
+
+def _factors(counts: np.ndarray, size: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    share = (counts > 0) / np.maximum(counts, 1)
+    return share.astype(dtype), _weights(counts, size).astype(dtype)
+
+
+@lru_cache(maxsize=16)
+def _gapless_factors(size: int, reach: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    return _factors(pair_counts(None, size, reach), size, dtype)

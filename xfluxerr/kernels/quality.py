@@ -37,58 +37,75 @@ class BlockFlag(IntFlag):
     IMPLAUSIBLE_MEAN = auto()
 
 
-def piece_edges(pairs: Pairs, pieces: int) -> tuple[np.ndarray, np.ndarray]:
-    """Where equal pieces of the block start, and how many valid samples each has."""
-    edges = np.arange(pieces + 1) * pairs.size // pieces
-    counts = edges[1:] - edges[:-1]
+def piece_sums(series: np.ndarray, pieces: int) -> np.ndarray:
+    """The sums over equal pieces of the last axis."""
+    size = series.shape[-1]
+    if size % pieces:
+        return np.add.reduceat(series, np.arange(pieces) * size // pieces, axis=-1)
+    return np.einsum("...j->...", series.reshape(*series.shape[:-1], pieces, -1))
+
+
+def piece_counts(pairs: Pairs, pieces: int) -> np.ndarray:
+    """The number of valid samples in each of those pieces."""
     if pairs.valid is not None:
-        counts = np.add.reduceat(pairs.valid, edges[:-1], dtype=int)
-    return edges[:-1], counts
+        return piece_sums(pairs.valid.astype(np.float32), pieces).astype(float)
+    edges = np.arange(pieces + 1) * pairs.size // pieces
+    return edges[1:] - edges[:-1]
 
 
-def statistical_flags(pairs: Pairs) -> np.ndarray:
+def statistical_flags(pairs: Pairs) -> list[int]:
     """The flags that each scalar earns from its own samples or from the wind's."""
-    series, count = pairs.light, pairs.count
-    squares = series * series
-    skewness, kurtosis = np.vecdot(squares, series) / count, np.vecdot(squares, squares) / count
-    flags = (abs(skewness) >= 2) * BlockFlag.SKEWNESS.value
-    flags |= ((kurtosis <= 1) | (kurtosis >= 8)) * BlockFlag.KURTOSIS.value
-    starts, counts = piece_edges(pairs, _PIECES if pairs.size >= 2 * _PIECES else SUBRECORDS)
-    sums = np.add.reduceat(series, starts, axis=1).astype(float)
-    if starts.size == _PIECES:
-        span = (series.max(1) - series.min(1)) / 4
-        flags |= _haar(sums, np.add.reduceat(squares, starts, axis=1), counts, span)
-    sums, counts = (
-        each.reshape(*each.shape[:-1], SUBRECORDS, -1).sum(-1) for each in (sums, counts)
+    series, squares, count, rows = pairs.light, pairs.squares, pairs.count, len(pairs.spread)
+    moments = zip(
+        np.vecdot(squares, series).tolist(), np.vecdot(squares, squares).tolist(), strict=True
     )
+    flags = [
+        (abs(third) >= 2 * count) * BlockFlag.SKEWNESS
+        + (not count < fourth < 8 * count) * BlockFlag.KURTOSIS
+        for third, fourth in moments
+    ]
+    pieces = _PIECES if pairs.size >= 2 * _PIECES else SUBRECORDS
+    running = np.zeros((2 * rows + 1, pieces + 1))
+    running[:rows, 1:] = piece_sums(series, pieces)
+    running[rows:-1, 1:] = piece_sums(squares, pieces)
+    running[-1, 1:] = piece_counts(pairs, pieces)
+    running = running.cumsum(1)
+    if pieces == _PIECES:
+        jumps = _haar(running)
+        for row, (mean, variance) in enumerate(zip(jumps[:rows], jumps[rows:], strict=True)):
+            # A jump in the mean is measured in standard deviations, or quarter ranges if smaller.
+            if mean > 2 or (mean > 1 and mean > np.ptp(series[row]) / 2):
+                flags[row] += BlockFlag.HAAR_MEAN
+            flags[row] += (variance > 2) * BlockFlag.HAAR_VARIANCE
+    edges = running[:, :: pieces // SUBRECORDS]
+    parts = edges[:, 1:] - edges[:, :-1]
     # What the covariance loses when each sub-block is taken about its own means.
-    between = np.vecdot(sums[0], sums[1:] / np.maximum(counts, 1)) / count
-    unsteady = abs(between) > abs(pairs.correlation)
-    return flags[0] | flags[1:] | unsteady * BlockFlag.NON_STATIONARY.value
+    between = parts[1:rows] @ (parts[0] / (np.maximum(parts[-1], 1) * count))
+    unsteady = (abs(between) > abs(pairs.correlation)).tolist()
+    return [
+        flags[0] | own | failed * BlockFlag.NON_STATIONARY
+        for own, failed in zip(flags[1:], unsteady, strict=True)
+    ]
 
 
-def _haar(
-    sums: np.ndarray, squares: np.ndarray, counts: np.ndarray, span: np.ndarray
-) -> np.ndarray:
-    """Jumps between the halves of a moving window, after Vickers and Mahrt (1997)."""
-    half = _PIECES // SUBRECORDS // 2
-    running = np.zeros((2 * len(sums) + 1, _PIECES + 1))
-    np.concatenate([sums, squares, counts[None]]).cumsum(1, out=running[:, 1:])
+def _haar(running: np.ndarray) -> list[float]:
+    """The largest jumps between the halves of a moving window, after Vickers and Mahrt (1997).
+
+    ``running`` accumulates each series, each series' squares, and the count.
+    """
+    half, rows = _PIECES // SUBRECORDS // 2, len(running) // 2
     halves = running[:, half:] - running[:, :-half]
-    filled = halves[-1] > 0.5 * halves[-1].max()
-    moments = halves[:-1] / np.maximum(halves[-1], 1)
-    moments[len(sums) :] -= moments[: len(sums)] ** 2
-    jumps = (abs(moments[:, half:] - moments[:, :-half]) * (filled[half:] & filled[:-half])).max(1)
-    in_mean, in_variance = jumps[: len(sums)] > 2 * np.minimum(span, 1), jumps[len(sums) :] > 2
-    return in_mean * BlockFlag.HAAR_MEAN.value | in_variance * BlockFlag.HAAR_VARIANCE.value
+    counts = halves[-1]
+    moments = halves[:-1] / np.where(counts > 0.5 * counts.max(), counts, np.nan)
+    moments[rows:] -= moments[:rows] ** 2
+    return np.fmax.reduce(abs(moments[:, half:] - moments[:, :-half]), axis=1).tolist()
 
 
 def stuck_runs(row: np.ndarray, seconds: float) -> list[tuple[int, int]]:
     """The start and end of each stretch in which a sensor repeats one reading."""
     least = max(round(_STUCK / seconds), 30)
-    probes = row[:: least // 4]
-    alike = probes[1:] == probes[:-1]
-    if not (alike[2:] & alike[1:-1] & alike[:-2]).any():
+    probes = row[:: least // 2]
+    if not np.count_nonzero(probes[1:] == probes[:-1]):
         return []
     edges = np.r_[0, np.flatnonzero(row[1:] != row[:-1]) + 1, row.size]
     return [(edges[at], edges[at + 1]) for at in np.flatnonzero(np.diff(edges) >= least)]

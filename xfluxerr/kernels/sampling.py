@@ -3,7 +3,7 @@
 Each takes standardised pairs, and returns a variance and flags for every scalar.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import fft
 
 from xfluxerr.kernels.lagged import lagged_sums, sums_at
 from xfluxerr.kernels.pairs import Pairs
-from xfluxerr.kernels.quality import SUBRECORDS, BlockFlag, piece_edges
+from xfluxerr.kernels.quality import SUBRECORDS, BlockFlag, piece_counts, piece_sums
 
 DETECTION = 3  # the detection limit, in errors by ``wienhold``
 _EDDYPRO_REACH = 10.0  # s
@@ -29,20 +29,20 @@ class Setting(NamedTuple):
     seed: int = 0
     z_over_u: float = np.nan
     stability: float = np.nan
-    temperature: np.ndarray | bool = False  # which of the scalars are temperatures
+    temperature: Sequence[bool] | bool = False  # which of the scalars are temperatures
 
 
 def finkelstein_sims(pairs: Pairs, setting: Setting) -> Estimate:
     """Eq. 6. Where its sum is not positive, ``integral_timescale`` stands in."""
     lagged = pairs.lagged(pairs.steps(setting.window))
-    terms = np.add(*lagged.terms())
+    terms = lagged.auto + lagged.cross
     if setting.eddypro:
         ahead = lagged.later[:, : pairs.steps(_EDDYPRO_REACH) + 1]
         peak = ahead[:, :1]
         ratio = np.divide(ahead, peak, out=np.zeros_like(ahead), where=peak != 0)
         steps = (ratio * np.logical_and.accumulate(ratio >= 0, axis=1)).sum(1)
         terms *= np.arange(terms.shape[1]) <= np.rint(steps)[:, None]
-    return _positive(terms.sum(1), pairs, setting)
+    return _positive(terms.sum(1, dtype=float), pairs, setting)
 
 
 def integral_timescale(pairs: Pairs, setting: Setting) -> Estimate:
@@ -50,7 +50,7 @@ def integral_timescale(pairs: Pairs, setting: Setting) -> Estimate:
     products = pairs.products.astype(pairs.light.dtype, copy=False)
     for reach in (min(pairs.steps(setting.window), pairs.size - 1), pairs.size - 1):
         counts = pairs.counts(reach)
-        own = np.array([lagged_sums(row[None], reach)[0][0] for row in products]) / counts.clip(1)
+        own = np.array([lagged_sums(row[None], reach)[0] for row in products]) / counts.clip(1)
         before = np.logical_and.accumulate((own > 0) | (counts == 0), axis=1)
         if not before[:, -1].any():
             break
@@ -145,12 +145,12 @@ def billesbach(pairs: Pairs, setting: Setting) -> Estimate:
 
 def subrecords(pairs: Pairs, setting: Setting) -> Estimate:
     """The squared standard error of the sub-blocks' covariances, weighted by their samples."""
-    starts, counts = piece_edges(pairs, SUBRECORDS)
+    counts = piece_counts(pairs, SUBRECORDS)
     used = counts > 1
     if used.sum() < 2:
         return np.full_like(pairs.scale, np.nan), 0
     means, products = (
-        np.add.reduceat(each, starts, axis=1)[:, used] / counts[used]
+        piece_sums(each, SUBRECORDS)[:, used] / counts[used]
         for each in (pairs.series, pairs.products)
     )
     parts, share = products - means[0] * means[1:], counts[used] / counts[used].sum()
@@ -158,9 +158,9 @@ def subrecords(pairs: Pairs, setting: Setting) -> Estimate:
 
 
 def _positive(variance: np.ndarray, pairs: Pairs, setting: Setting) -> Estimate:
-    failed = ~(variance > 0)
-    if not failed.any():
+    if min(variance.tolist()) > 0:
         return variance, 0
+    failed = ~(variance > 0)
     stand_in = integral_timescale(pairs, setting)[0]
     return np.where(failed, stand_in, variance), failed * BlockFlag.NEGATIVE_VARIANCE
 

@@ -9,11 +9,15 @@ from xfluxerr.kernels.sampling import DETECTION, Setting, wienhold
 
 
 class Lag(NamedTuple):
-    """A range to search, and the lag to take where it holds no clear peak; in samples."""
+    """A range to search, and the lag to take where it holds no clear peak; in samples.
+
+    ``like`` names a scalar whose lag in the same block is a better guess than the nominal one.
+    """
 
     shortest: int = 0
     longest: int = 0
     nominal: int = 0
+    like: str = ""
 
 
 def peak_lag(pairs: Pairs, lag: Lag) -> int | None:

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from xfluxerr.kernels.air import saturation
 
-def saturation(celsius: np.ndarray) -> np.ndarray:
-    """Saturation vapour pressure in hPa (Magnus's formula)."""
-    celsius = celsius.clip(-100, 100)
-    return 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
+
+def _saturated(celsius: np.ndarray) -> np.ndarray:
+    """In hPa, and finite even for temperatures in the wrong units."""
+    return 10 * saturation(celsius.clip(-100, 100))[0]
 
 
 def deficit(percent: np.ndarray, celsius: np.ndarray) -> np.ndarray:
     """Vapour pressure deficit in hPa, from relative humidity."""
-    return saturation(celsius) * (1 - percent.clip(0, 100) / 100)
+    return _saturated(celsius) * (1 - percent.clip(0, 100) / 100)
 
 
 def likely_units(weather: dict[str, np.ndarray], per_day: int) -> dict[str, str]:
@@ -34,7 +35,7 @@ def likely_units(weather: dict[str, np.ndarray], per_day: int) -> dict[str, str]
         found["vpd"] = "Pa"
     elif level.get("vpd", 0) > 0 and "temperature" in weather.keys() - found.keys():
         # Air seldom stays above 89 % humidity for days, or below 2 % for half the time.
-        dryness = weather["vpd"] / saturation(weather["temperature"])
+        dryness = weather["vpd"] / _saturated(weather["temperature"])
         if high(dryness, least=5 * per_day) < 0.11:
             found["vpd"] = "kPa"
         elif np.mean(np.abs(dryness - 0.99) < 0.011) > 0.5 * np.mean(~np.isnan(dryness)):

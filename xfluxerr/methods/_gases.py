@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -20,13 +21,13 @@ def add_gases(
 ) -> dict[str, Gas]:
     """Add the gases that the Dataset has, in mol/mol or mol/m³. Assumptions go into ``notes``."""
     found = {name: gas for name in GAS_FLUXES if (gas := lookup(plan.ds, name)) is not None}
-    told = {gas.name: measure for gas in found.values()}
+    told: dict[Any, Any] = {gas.name: measure for gas in found.values()}
     if isinstance(measure, Mapping):
         told = per_variable(plan.ds, measure, "measure", list(found.values()))
     gases = {}
     for name, variable in found.items():
         factor, is_density, by_mass = _scale(name, variable, notes)
-        kind = told.get(variable.name) or variable.attrs.get("measure")
+        kind: Any = told.get(variable.name) or variable.attrs.get("measure")
         if kind is None:
             has_cell = {"cell_temperature", "cell_pressure"} & set(plan.ds.variables)
             kind = (

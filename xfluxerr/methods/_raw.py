@@ -70,7 +70,8 @@ def per_site(ds: xr.Dataset, given: PerSite, argument: str, units: str) -> xr.Da
     elif not isinstance(given, xr.DataArray):
         if isinstance(given, bool) or not isinstance(given, int | float | np.number):
             raise InputError(
-                f"{argument}= takes a number in {units}, a variable's name, a DataArray or a mapping from sites."
+                f"{argument}= takes a number in {units}, a variable's name, a DataArray "
+                "or a mapping from sites."
             )
         given = xr.DataArray(float(given))
     try:
@@ -185,7 +186,7 @@ class Plan:
         if (found := lookup(self.ds, name)) is None:
             raise InputError(
                 f"{by} needs the variable {name!r}, which the Dataset lacks. If it has another "
-                f"name, rename it: ds.rename({{'its name': {name!r}}})."
+                f"name, rename it: rename={{'its name': {name!r}}} when reading, or --rename."
             )
         return found
 
@@ -240,14 +241,17 @@ class Plan:
             named = per_variable(self.ds, lag, "lag", list(scalars.values()))
             given = {key: named.get(str(each.name)) for key, each in scalars.items()}
         lags = {key: self._lag(each) for key, each in given.items() if each is not None}
+        if "co2" in lags and isinstance(given.get("h2o"), str) and given["h2o"] == "auto":
+            lags["h2o"] = lags["h2o"]._replace(like="co2")  # one analyser usually gives both
         self.recipe = replace(self.recipe, lags=lags)
 
     def lag_setting(self, key: str) -> str:
         """A scalar's lag option, for an attribute."""
-        shortest, longest, nominal = (
-            f"{each * self.recipe.seconds:g}s" for each in self.recipe.lags.get(key, Lag())
-        )
-        return nominal if shortest == longest else f"{shortest} to {longest}, or else {nominal}"
+        lag = self.recipe.lags.get(key, Lag())
+        shortest, longest, nominal = (f"{each * self.recipe.seconds:g}s" for each in lag[:3])
+        if shortest == longest:
+            return nominal
+        return f"{shortest} to {longest}, or else {f'that of {lag.like}' if lag.like else nominal}"
 
     def estimates(self, record: str, also: Names, factor: float = 1.0) -> dict[str, Field]:
         """The fields of one covariance or flux. Those of ``also`` are keyed by their method."""

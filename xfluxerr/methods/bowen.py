@@ -17,7 +17,8 @@ from xfluxerr.axes.timeline import Timeline, timeline
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import conversion_of
 from xfluxerr.cf.variables import find
-from xfluxerr.kernels.bowen import PRESSURES, SOURCES, BowenFlag, Station, bowen
+from xfluxerr.kernels.air import PRESSURES
+from xfluxerr.kernels.bowen import SOURCES, BowenFlag, Station, bowen
 from xfluxerr.methods._amounts import Amount, amount, constant, number, per_variable, stated_units
 
 _UNITS = {

@@ -13,8 +13,8 @@ from xfluxerr.axes.stamps import is_folded
 from xfluxerr.axes.step import Duration
 from xfluxerr.cf.units import conversion_of
 from xfluxerr.cf.variables import Names, find
-from xfluxerr.kernels.air import standard_pressure
-from xfluxerr.kernels.flux import GAS_FLUXES, PRESSURES, Gas, fluxes
+from xfluxerr.kernels.air import PRESSURES, standard_pressure
+from xfluxerr.kernels.flux import GAS_FLUXES, Gas, fluxes
 from xfluxerr.methods._amounts import number, per_variable
 from xfluxerr.methods._gases import add_gases
 from xfluxerr.methods._raw import Lags, PerSite, Plan, lookup, per_site
@@ -74,7 +74,8 @@ def flux_error(
         A factor for each flux that is named, such as ``{"FC": 1.08}``: a number, or a
         DataArray on the results' axes. It scales the errors too.
     lag
-        As for ``covariance_error``; it applies to the gases.
+        As for ``covariance_error``; it applies to the gases. With ``"auto"``, water
+        vapour without a clear peak takes the lag of CO2.
     units
         The units of variables that lack them or state them wrongly.
     rotate, despike, w, block, offset, method, also, window, detrend
@@ -200,12 +201,12 @@ def _add_pressure(plan: Plan, given: PerSite | None, notes: list[str]) -> None:
         plan.rows["pressure"] = Row(variable, conversion_of(variable, "Pa"))
         plan.settings["pressure"] = str(variable.name)
     elif given is not None:
-        value = 1000 * per_site(ds, given, "pressure", "kPa")
+        value = per_site(ds, given, "pressure", "kPa")
         if value.chunks is None and not ((value > PRESSURES[0]) & (value < PRESSURES[1])).any():
             raise InputError(
                 "pressure= is not that of air at a tower. Give it in kPa, such as 98.5."
             )
-        plan.rows["pressure"] = Row(value)
+        plan.rows["pressure"] = Row(value, (1e3, 0.0))
         plan.settings["pressure"] = f"{given:g} kPa" if isinstance(given, int | float) else "given"
     else:
         assumed = "the standard one at the site's altitude" if located else "101.325 kPa"

@@ -93,7 +93,7 @@ def _on_periods(
     else:
         theirs = axis.periods(file)[0]
         if axis.bounds(file) is None:  # stamps that the reader moved to period starts
-            moved = ds["time"].attrs.get("file_stamp")
+            moved = ds["time"].attrs.get("file_stamp", "start")
             theirs = theirs - round(step * {"end": 1, "middle": 0.5}.get(moved, 0))
     rows = pd.Index(start).get_indexer(theirs.ravel(), "nearest", tolerance=int(step // 10))
     unmatched = np.setdiff1d(np.arange(start.size), rows)

@@ -35,7 +35,7 @@ _LINKS = ("ancillary_of", "ancillary_variables", "unc_comps", "bounds")
 def legal_names(ds: xr.Dataset) -> xr.Dataset:
     """``ds`` with names of letters, digits and underscores; old ones go to ``original_name``."""
     taken = {*ds.variables, *ds.dims}
-    names = {}
+    names: dict[Hashable, str] = {}
     for old in [*ds.variables, *ds.dims]:
         if old not in names and (new := _legal(old)) != old:
             while new in taken:
