@@ -56,7 +56,7 @@ def choose_series(ds: xr.Dataset, variable: str | None) -> xr.DataArray:
     """Any series by its name, or one with errors by its input's; by default the only such."""
     if variable is not None and (not isinstance(variable, str) or variable in ds.variables):
         return find(ds, variable, "variable")
-    timed = [str(n) for n, v in ds.data_vars.items() if time_dims(v) and v.dtype.kind in "biuf"]
+    timed = [str(n) for n, v in ds.data_vars.items() if is_timed(v) and v.dtype.kind in "biuf"]
     known = [name for name in timed if errors_of(ds, name)]
     if variable is None:
         known = known or [name for name in timed if "error_kind" in ds[name].attrs] or timed
@@ -105,6 +105,11 @@ def time_dims(variable: xr.DataArray) -> list[str]:
         for dim in variable.dims
         if dim in ("day", "time") or (dim != "season" and variable[dim].dtype.kind == "M")
     ]
+
+
+def is_timed(variable: xr.DataArray) -> bool:
+    """Whether a variable is a series in time, or one period selected from such."""
+    return bool(time_dims(variable)) or "time" in variable.coords
 
 
 def on_clock(ds: xr.Dataset, names: list[str]) -> xr.Dataset:

@@ -65,7 +65,7 @@ class Panels:
     def finish(self, x: str, y: str) -> Drawn:
         """Label the axes, add the legend, and give what the plot returns."""
         for ax in self.axes:
-            ax.set(xlabel=x, ylabel=y)
+            ax.set(xlabel=x or ax.get_xlabel(), ylabel=y or ax.get_ylabel())
             if not ax.has_data():
                 ax.set(xticks=[], yticks=[])
                 ax.minorticks_off()

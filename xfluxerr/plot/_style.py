@@ -15,6 +15,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv<>PX*hp"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SYMBOLS = {"degC": "°C", "degF": "°F", "percent": "%", "umol": "µmol", "ug": "µg"}
+_LONGEST_LINE = 34  # characters that fit beside a small panel
 _LENGTHS = {"yr": 31_557_600, "d": 86_400, "h": 3600, "min": 60, "s": 1}
 
 
@@ -47,7 +48,8 @@ def units(variable: xr.DataArray) -> str:
 def label(what: str, variable: xr.DataArray) -> str:
     """An axis label: ``what``, and the units of ``variable``."""
     shown = units(variable)
-    return f"{literal(what)} ({shown})" if shown else literal(what)
+    gap = "\n" if len(what) + len(shown) > _LONGEST_LINE else " "
+    return f"{literal(what)}{gap}({shown})" if shown else literal(what)
 
 
 def interval(end: xr.DataArray) -> str:
@@ -69,12 +71,16 @@ def hours_axis(ax: Any) -> None:
 
 
 def dates_axis(axis: Any) -> None:
-    """Give an axis of dates short labels."""
+    """Give an axis of dates short ticks, and its first and last day as the label."""
     from matplotlib import dates
 
     locator = dates.AutoDateLocator(minticks=3, maxticks=9)
     axis.set_major_locator(locator)
-    axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    start, end = axis.get_view_interval()
+    inside = 1e-6 * (end - start)  # a period that ends at midnight is not of the next day
+    days = (f"{dates.num2date(day):%Y-%m-%d}" for day in (start + inside, end - inside))
+    axis.set_label_text(" to ".join(dict.fromkeys(days)))
 
 
 def remark(ax: Any, text: str) -> None:

@@ -17,7 +17,8 @@ def diurnal(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None) -
     """Draw σ_t against the time of day, with its interval, a line for each season.
 
     With more than five seasons, those that recur are drawn as thin lines around their
-    median over the years. Select seasons first to see their intervals.
+    median over the years. Select seasons first to see their intervals. All panels share
+    one scale.
 
     Parameters
     ----------
@@ -63,18 +64,21 @@ def diurnal(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None) -
             faint = {"color": look["color"], "linewidth": 0.6}
             if len(rows) > 1:
                 lines = axes.plot(hours, table[rows].T, **faint, alpha=0.35)
-                extras.setdefault("each one, around the median", lines[0])
+                extras.setdefault("single seasons, around their median", lines[0])
             elif len(ends) == 2:
                 lower, upper = (part[end].values[rows[0]] for end in ends)
                 band = axes.fill_between(hours, lower, upper, **faint, alpha=0.16)
                 extras.setdefault(style.interval(ds[ends[0]]), band)
         style.hours_axis(axes)
-        # One season of a few days has an interval that would flatten all the others.
-        highest = np.max(table, initial=0, where=np.isfinite(table))
-        axes.set_ylim(0, min(axes.get_ylim()[1], 1.6 * highest) or None)
+    # A season of a few days has an interval that would flatten all the others.
+    every = panels.data[sigma].values
+    highest = np.max(every, initial=0, where=np.isfinite(every))
+    top = min(max(axes.get_ylim()[1] * axes.has_data() for axes in panels.axes), 1.6 * highest)
+    for axes in panels.axes:
+        axes.set_ylim(0, top or None)
     for text, artist in extras.items():
         panels.key(text, artist)
-    return panels.finish("Time of day (h)", style.label(f"Random error σₜ of {name}", ds[sigma]))
+    return panels.finish("Time of day (h)", style.label(f"σₜ of {name}", ds[sigma]))
 
 
 def _groups(sigma: xr.DataArray) -> dict[str, list[int]]:

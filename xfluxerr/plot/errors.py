@@ -15,6 +15,7 @@ from xfluxerr.plot._choose import (
     choose_series,
     errors_of,
     into_units_of,
+    is_timed,
     numbers,
     present,
     stems,
@@ -183,7 +184,7 @@ def convergence(ds: xr.Dataset, variable: str | None = None, *, ax: Target = Non
 
 def _series_of_errors(ds: xr.Dataset, name: str) -> list[str]:
     """The errors of ``name`` that have a value for each period."""
-    timed = [each for each in errors_of(ds, name) if {"time", "block"} & set(ds[each].coords)]
+    timed = [each for each in errors_of(ds, name) if is_timed(ds[each])]
     return [each for each in timed if set(ds[each].dims) == set(ds[timed[0]].dims)]
 
 

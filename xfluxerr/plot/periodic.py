@@ -79,11 +79,11 @@ def _amplitudes(panels: Panels, ax: Any, part: xr.Dataset, fit: str) -> None:
     if least is not None and most is not None:
         bars = ax.vlines(hours, least, most, color=style.BAND, linewidth=7, zorder=1)
         panels.key("range that the reference allows", bars)
+    tops = np.fmax(size + (0 if error is None else error), size if most is None else most)
     for at in np.argsort(-size)[:_NAMED]:
         if size[at] > 0.15 * size.max():
-            place = hours[at], size[at] + (0 if error is None else np.nan_to_num(error[at]))
             look = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
-            ax.annotate(style.length(3600 * hours[at]), place, (0, 5), **look)
+            ax.annotate(style.length(3600 * hours[at]), (hours[at], tops[at]), (0, 5), **look)
 
 
 def _periods_axis(ax: Any) -> None:

@@ -51,7 +51,7 @@ def precision(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None)
         if not rows.size:
             continue
         right = max(2.5 * np.median(modes[rows]), 1.3 * modes[rows].max())
-        for row in rows:
+        for row in rows.tolist():
             _ridge(axes, row, quantiles[row], right)
         for text, chosen, face in (
             ("mode, in the level part", rows[level[rows] == 1], style.INK),

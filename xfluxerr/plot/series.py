@@ -31,7 +31,8 @@ def series(
 
     Each value stands at the middle of its period, and gaps stay open. Each flag that is
     raised has a row of marks above the panel. Triangles on the edge stand for what lies
-    off the scale: a far or infinite end of an interval, or a wild value that is flagged.
+    off the scale: a far or infinite end of an interval, or a far value that is flagged
+    and uncertain.
 
     Parameters
     ----------
@@ -81,10 +82,11 @@ def series(
             size = factor * numbers(part[spread[0]]) if spread else np.nan
             ends = np.stack([values - size, values + size], 1)
         ends[np.isnan(values)] = np.nan
-        raised = _raised(part[flag[0]]) if flag else {}
+        raised = _raised(part[flag[0]], np.isnan(values)) if flag else {}
         floor = numbers(part[limit[0]]) if limit else np.full(values.size, np.nan)
         flagged = np.any([np.zeros(values.size, bool), *raised.values()], axis=0)
-        scale = _scale(values, np.r_[ends.ravel(), floor, -floor], flagged)
+        sure = (ends[:, 0] > values - abs(values) / 2) & (ends[:, 1] < values + abs(values) / 2)
+        scale = _scale(values, np.r_[ends.ravel(), floor, -floor], flagged & ~sure)
         _draw(panels, axes, times, values, ends, scale, style.literal(name), text)
         if np.isfinite(floor).any():
             x, y = _steps(times, np.stack([floor, -floor], 1))
@@ -95,7 +97,9 @@ def series(
         style.dates_axis(axes.xaxis)
         if raised:
             _flag_rows(axes, times, raised)
-    return panels.finish("", style.label(name, value))
+    # Only its long name tells whether a sum in g m-2 is of carbon or of CO2.
+    summed = "error_correlation" in value.attrs
+    return panels.finish("", style.label(value.attrs["long_name"] if summed else name, value))
 
 
 def _spread(ds: xr.Dataset, value: xr.DataArray, error: str | None) -> tuple[list[str], str]:
@@ -130,9 +134,10 @@ def _edges(data: xr.Dataset) -> np.ndarray:
     return date2num(np.stack(periods(data), 1).view("M8[ns]"))
 
 
-def _raised(flag: xr.DataArray) -> dict[str, np.ndarray]:
+def _raised(flag: xr.DataArray, gaps: np.ndarray) -> dict[str, np.ndarray]:
     """Where each flag is raised. The rarest share a row if there are many."""
     bits = np.nan_to_num(flag.values).astype(np.int64)
+    bits[gaps] &= ~1  # too few data, as the gap itself shows
     meanings = str(flag.attrs.get("flag_meanings", "")).split()
     masks = np.ravel(flag.attrs.get("flag_masks", []))
     rows = {
@@ -147,11 +152,11 @@ def _raised(flag: xr.DataArray) -> dict[str, np.ndarray]:
     return {**{key: rows[key] for key in usual}, f"{len(rare)} other flags": others}
 
 
-def _scale(values: np.ndarray, others: np.ndarray, flagged: np.ndarray) -> tuple[float, float]:
-    """Limits that hold every unflagged value, and whatever else is not far from the bulk."""
+def _scale(values: np.ndarray, others: np.ndarray, doubtful: np.ndarray) -> tuple[float, float]:
+    """Limits that hold every value not in doubt, and whatever else is not far from the bulk."""
     every = np.r_[values, others]
     every = every[np.isfinite(every)]
-    trusted = values[~flagged & np.isfinite(values)]
+    trusted = values[~doubtful & np.isfinite(values)]
     low, high = np.percentile(every, [10, 90])
     near = every[(every >= low - 2 * (high - low)) & (every <= high + 2 * (high - low))]
     shown = np.r_[near, trusted, np.nanmedian(values)]
@@ -188,7 +193,7 @@ def _draw(
         far = 100 * (scale[1] - scale[0])  # an open end stays off the scale when zooming out
         lower, upper = ends.clip(scale[0] - far, scale[1] + far).T
         if few:
-            width = 0.6 * (times[:, 1] - times[:, 0]) * min(1, values.size / 12)
+            width = np.minimum(0.6 * (times[:, 1] - times[:, 0]), np.ptp(times) / 45)
             shown = ~np.isnan(lower + upper)
             bars = middle[shown], (upper - lower)[shown], width[shown], lower[shown]
             band = ax.bar(*bars, color=style.BAND)
