@@ -90,7 +90,7 @@ def test_the_command_uses_a_scheduler(client, sites, expected, tmp_path):
             )
             == 0
         )
-    assert any("blocks" in str(task["key"]) for task in stream.data)
+    assert any("days" in str(task["key"]) for task in stream.data)
     found = xr.load_dataset(tmp_path / "out.nc")
     assert (
         found.FC.dropna("time").values == expected.fluxerr.unfold().FC.dropna("time").values

@@ -112,7 +112,7 @@ def test_an_open_path_without_samples_has_only_its_two_flags(air):
 
 @pytest.mark.parametrize("detrend", ["mean", "linear"])
 def test_momentum_and_stability_follow_their_definitions(air, detrend):
-    ds, t, _, h2o, _ = air
+    _, t, _, h2o, _ = air
     raw = measured(air, "dry")
     result = raw.fluxerr.flux_error(**PLAIN, detrend=detrend)
     plain = raw.fluxerr.covariance_error(["u", "v", "ts"], detrend=detrend)

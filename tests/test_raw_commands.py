@@ -172,7 +172,7 @@ def test_a_failure_is_one_line_and_a_status(folder, capsys, arguments, message):
         ("ghg", "", 4),
         (
             "lgr",
-            "--rename x=u,y=v,z=w --units u=m/s,v=m/s,w=m/s,ts=degC,n2o=ppm,h2o=ppm --min-coverage 0.5",
+            "--rename x=u,y=v,z=w --units u=m/s,v=m/s,w=m/s,ts=degC,n2o=ppm,h2o=ppm",
             1,
         ),
     ],

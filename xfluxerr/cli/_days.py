@@ -8,11 +8,15 @@ import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import dask
 import numpy as np
 import xarray as xr
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
 
 from xfluxerr.cli._common import echo
 
@@ -80,23 +84,31 @@ def by_day(
     done = {key: day for key, day in store.load() if key in wanted}
     if done:
         echo(f"Resuming: {len(done)} of {keys.size} days are already done.")
-    threads = sum(client.nthreads().values()) if client else min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    if client:
+        client.wait_for_workers(1)
+        threads = sum(client.nthreads().values())
     # The client prepares each batch, so many workers need long ones.
-    length = min(max(threads // 4, _DAYS_WITH_OFFSET if offset else 1), 32)
+    length = max(min(threads // 4, keys.size // threads, 32), _DAYS_WITH_OFFSET if offset else 1)
     batches = []
     for site, own in enumerate(keys):
         left = [day for day, key in enumerate(own) if key not in done]
-        batches += [(site, left[at : at + length]) for at in range(0, len(left), length)]
+        for run in np.split(left, np.flatnonzero(np.diff(left) > 1) + 1):
+            batches += [(site, run[at : at + length]) for at in range(0, len(run), length)]
 
-    def work(site: int, days: list[int]) -> dict[str, Done]:
+    def work(site: int, days: np.ndarray) -> dict[str, Done]:
         found = _compute(
-            archive.isel(site=[site]), method, lazy["day"].values[days], offset, client
+            archive.isel(site=slice(site, site + 1)),
+            method,
+            lazy["day"].values[days],
+            offset,
+            client,
         )
         finished = dict(zip(keys[site, days], found, strict=True))
         store.save(finished)
         return finished
 
-    pool = ThreadPoolExecutor(max(2 * threads // length, 2) if client else threads)
+    pool = ThreadPoolExecutor(2 * threads if client else threads)
     try:
         with tqdm(total=keys.size, initial=len(done), unit="day", disable=None, leave=False) as bar:
             for future in as_completed([pool.submit(work, *batch) for batch in batches]):
@@ -144,11 +156,19 @@ def _compute(
     offset: bool,
     client: Any,
 ) -> list[Done]:
-    needed = np.isin(site["day"], np.r_[days, days + np.timedelta64(int(offset), "D")])
-    part = site.isel(day=np.flatnonzero(needed))
+    """Compute some days as one task, so that no sample travels between workers."""
+    part = site.sel(day=slice(days[0], days[-1] + np.timedelta64(int(offset), "D")))
     results = method(part).reset_coords(drop=True)
-    results["problems"] = part["source_problems"].reset_coords(drop=True)
-    results = results.compute(scheduler=client or "synchronous").isel(site=0).sel(day=days)
-    problems = results["problems"].fillna("").values
-    values = results.drop_vars("problems").to_dataarray().transpose("day", "variable", ...).values
-    return [Done(day, str(text)) for day, text in zip(values, problems, strict=True)]
+    problems = part["source_problems"].reset_coords(drop=True).reindex(day=days, fill_value="")
+    stacked = results.sel(day=slice(days[0], days[-1])).isel(site=0)
+    arrays = [
+        problems.isel(site=0).data,
+        *(each.transpose("day", ...).data for each in stacked.values()),
+    ]
+    keys = [list(flatten(each.__dask_keys__())) for each in arrays]
+    # Only these days' part of the archive's graph is sent.
+    graph = HighLevelGraph.merge(*(each.dask for each in arrays)).cull(set(flatten(keys)))
+    task = partial(dask.get, dict(graph), keys)
+    chunks = client.submit(task, key=f"days-{uuid.uuid4().hex}").result() if client else task()
+    texts, *values = map(np.concatenate, chunks)
+    return [Done(day, str(text)) for day, text in zip(np.stack(values, 1), texts, strict=True)]

@@ -10,8 +10,8 @@ _FEW_GAPS = 400  # up to here, pairing the gaps directly is cheaper than a trans
 def lagged_sums(series: np.ndarray, reach: int) -> np.ndarray:
     """Sums of products at lags 0 to ``reach``, in the precision of ``series`` (rows, samples).
 
-    The result's rows are each row with itself; then the first row with each other row taken later; then
-    the same with the other row taken earlier.
+    The result's rows are each row with itself; then the first row with each other row taken
+    later; then the same with the other row taken earlier.
 
     The series are cut into segments at least ``reach`` long, so that a lag spans no more
     than two. Summing the segments' spectra leaves only short inverse transforms.
