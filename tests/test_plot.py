@@ -218,6 +218,11 @@ def test_absent_rows_and_missing_codes_stay_gaps():
     assert_allclose(marked(ds.fluxerr.plot.series()).get_ydata(), [1, 2, np.nan, 4, np.nan, 6])
 
 
+def test_one_time_of_day_is_a_series_of_days():
+    noon = flux(np.arange(12), "6h").fluxerr.fold().isel(time=2)
+    assert_allclose(marked(noon.fluxerr.plot.series()).get_ydata(), [2, 6, 10])
+
+
 def test_end_stamps_are_placed_by_their_bounds():
     ds = flux([1, 2, 3])
     ds.coords["edges"] = ("time", "side"), np.c_[ds.time - np.timedelta64(30, "m"), ds.time]
@@ -305,6 +310,7 @@ def test_periodic_draws_the_fit_the_spectrum_or_both():
     assert_allclose(marked(ax).get_xydata().astype(float), [[8, 0], [12, 3], [24, 0]], atol=1e-9)
     assert "12 h" in texts(ax)
     assert texts(ax)[-1].startswith("offset 0.5 W m⁻²")
+    assert "12 h" in texts(fit.sel(period=12).fluxerr.plot.periodic())
     points = spectrum.fluxerr.plot.periodic().lines[0].get_xydata()
     assert_allclose(points[points[:, 1].argmax()], [12, 3])
     assert len(legend(fit.merge(spectrum).fluxerr.plot.periodic())) == 3

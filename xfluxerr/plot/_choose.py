@@ -125,7 +125,9 @@ def on_clock(ds: xr.Dataset, names: list[str]) -> xr.Dataset:
         if (name := bounds_name(part, dim)) in ds.variables:
             edges = ds.variables[name]
             part.coords[name] = edges.set_dims({dim: part.sizes[dim], **edges.sizes})
-    return part if "time" in dims else part.rename({dims[0]: "time"})
+    if "time" in dims:
+        return part
+    return part.drop_vars("time", errors="ignore").rename({dims[0]: "time"})
 
 
 def numbers(variable: xr.DataArray) -> np.ndarray:

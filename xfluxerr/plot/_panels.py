@@ -73,7 +73,7 @@ class Panels:
         entries = list(self._entries.values()), list(self._entries)
         figure = self.axes[0].figure
         if self._entries and self._own:
-            widest = 0.7 + 0.07 * max(map(len, self._entries))  # inches
+            widest = 0.55 + 0.055 * max(map(len, self._entries))  # inches
             rows = math.ceil(len(self._entries) / max(figure.get_figwidth() // widest, 1))
             figure.set_figheight(figure.get_figheight() + 0.22 * rows)
             across = math.ceil(len(self._entries) / rows)
@@ -81,7 +81,7 @@ class Panels:
                 *entries, loc="outside lower center", ncols=across, frameon=False, fontsize="small"
             )
         elif self._entries:
-            self.axes[0].legend(*entries, loc="best", fontsize="small", edgecolor="none")
+            self.axes[0].legend(*entries, loc="best", fontsize="small")
         return self.axes[0] if self.axes.size == 1 else self.axes
 
 

@@ -1,6 +1,7 @@
 """Colours, line styles and the wording of labels."""
 
 import re
+import textwrap
 from typing import Any
 
 import xarray as xr
@@ -15,7 +16,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv<>PX*hp"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SYMBOLS = {"degC": "°C", "degF": "°F", "percent": "%", "umol": "µmol", "ug": "µg"}
-_LONGEST_LINE = 34  # characters that fit beside a small panel
+_LONGEST_LINE = 32  # characters that fit beside a small panel
 _LENGTHS = {"yr": 31_557_600, "d": 86_400, "h": 3600, "min": 60, "s": 1}
 
 
@@ -48,8 +49,9 @@ def units(variable: xr.DataArray) -> str:
 def label(what: str, variable: xr.DataArray) -> str:
     """An axis label: ``what``, and the units of ``variable``."""
     shown = units(variable)
-    gap = "\n" if len(what) + len(shown) > _LONGEST_LINE else " "
-    return f"{literal(what)}{gap}({shown})" if shown else literal(what)
+    lines = textwrap.wrap(literal(what), _LONGEST_LINE, break_long_words=False) or [""]
+    gap = "\n" if len(lines[-1]) + len(shown) > _LONGEST_LINE else " "
+    return "\n".join(lines) + (f"{gap}({shown})" if shown else "")
 
 
 def interval(end: xr.DataArray) -> str:
@@ -74,7 +76,8 @@ def dates_axis(axis: Any) -> None:
     """Give an axis of dates short ticks, and its first and last day as the label."""
     from matplotlib import dates
 
-    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+    narrow = axis.axis_name == "x" and axis.axes.bbox.width < 5.5 * axis.figure.dpi
+    locator = dates.AutoDateLocator(minticks=2 if narrow else 3, maxticks=6 if narrow else 9)
     axis.set_major_locator(locator)
     axis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
     start, end = axis.get_view_interval()

@@ -64,7 +64,7 @@ def diurnal(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None) -
             faint = {"color": look["color"], "linewidth": 0.6}
             if len(rows) > 1:
                 lines = axes.plot(hours, table[rows].T, **faint, alpha=0.35)
-                extras.setdefault("single seasons, around their median", lines[0])
+                extras.setdefault("each season (bold: median)", lines[0])
             elif len(ends) == 2:
                 lower, upper = (part[end].values[rows[0]] for end in ends)
                 band = axes.fill_between(hours, lower, upper, **faint, alpha=0.16)

@@ -175,7 +175,7 @@ def convergence(ds: xr.Dataset, variable: str | None = None, *, ax: Target = Non
             root = np.sign(square) * np.sqrt(abs(square))
             text = "√ auto term" if term.endswith("auto_term") else "√ cross term"
             panels.key(text, axes.plot(windows, root, **style.line_style(number))[0])
-        axes.set(xscale="log", ylim=(min(axes.get_ylim()[0], 0), None))
+        axes.set(xscale="log", ylim=(min(axes.get_ylim()[0], 0), 1.12 * axes.get_ylim()[1]))
         axes.xaxis.set_major_formatter("{x:g}")
         style.remark(axes, _counted(count, "block"))
     what = f"Error of {stem.removesuffix('_convergence')}"

@@ -46,7 +46,11 @@ def periodic(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None) 
     fit, spectrum = f"{name}_periodic_amplitude", f"{name}_amplitude_spectrum"
     whole = {f"{name}_periodic_{key}": text for key, text in _WHOLE.items()}
     names = present(ds, [fit, spectrum, f"{fit}_error", f"{fit}_min", f"{fit}_max", *whole])
-    panels = Panels(ds[names], ["period", "frequency"], ax, size=(5.6, 3.5), columns=2)
+    data = ds[names]
+    if fit in data and "period" not in data.dims:  # one was selected
+        own = data[[key for key in names if key.startswith(fit)]].expand_dims("period")
+        data = data.drop_vars("period").assign(own.data_vars)
+    panels = Panels(data, ["period", "frequency"], ax, size=(5.6, 3.5), columns=2)
     for axes, part in panels:
         if spectrum in part and part[spectrum].notnull().any():
             hours = 24 / part["frequency"].values

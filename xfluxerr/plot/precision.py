@@ -50,7 +50,8 @@ def precision(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None)
         rows = np.flatnonzero(~np.isnan(modes))
         if not rows.size:
             continue
-        right = max(2.5 * np.median(modes[rows]), 1.3 * modes[rows].max())
+        usual = np.median(modes[rows])
+        right = np.clip(1.3 * modes[rows].max(), 2.5 * usual, 5 * usual)
         for row in rows.tolist():
             _ridge(axes, row, quantiles[row], right)
         for text, chosen, face in (
@@ -60,6 +61,9 @@ def precision(ds: xr.Dataset, variable: str | None = None, *, ax: Target = None)
             if chosen.size:
                 look = {"color": style.INK, "markerfacecolor": face, "zorder": 4}
                 panels.key(text, axes.plot(modes[chosen], chosen, "o", **look)[0])
+        if (far := rows[modes[rows] > right]).size:
+            look = {"color": style.ACCENT, "clip_on": False}
+            panels.key("off the scale", axes.plot(np.full(far.size, right), far, ">", **look)[0])
         if np.isnan(found):
             style.remark(axes, "no level part")
         else:
@@ -75,7 +79,7 @@ def _ridge(ax: Any, row: int, quantiles: np.ndarray, right: float) -> None:
     """A kernel density of equally likely values, standing on its row."""
     x = np.linspace(0, right, 300)
     low, middle = np.percentile(quantiles, [10, 50])
-    width = max(0.2 * (middle - low), right / 200)
+    width = np.clip(0.2 * (middle - low), right / 200, right / 25)
     density = np.exp(-0.5 * np.minimum(((x[:, None] - quantiles) / width) ** 2, 100)).sum(axis=1)
     height = row + 0.9 * density / max(density.max(), 1)
     ax.fill_between(x, row, height, color=style.BAND, linewidth=0)

@@ -188,8 +188,8 @@ def _draw(
         rasterized=many,
         zorder=3,
     )
-    panels.key(name, line)
     if not np.isnan(ends).all():
+        panels.key(name, line)
         far = 100 * (scale[1] - scale[0])  # an open end stays off the scale when zooming out
         lower, upper = ends.clip(scale[0] - far, scale[1] + far).T
         if few:
