@@ -75,15 +75,21 @@ class Blocks:
         edges = np.ceil((starts - origin) / line.step).astype(np.int64)
         return cls(line, length, starts[:-1] - midnight, edges, days)
 
-    def coords(self) -> dict[str, xr.Variable]:
-        """The axes of the results."""
+    def coords(self, rows: Mapping[str, Row]) -> dict[Hashable, xr.Variable]:
+        """The coordinates of the results for these rows."""
+        coords = {
+            name: coord.copy(deep=False)
+            for row in rows.values()
+            for name, coord in row.variable.coords.variables.items()
+            if not {*coord.dims} & {*self.line.dims}
+        }
         attrs = self.line.axis_attrs(spell(self.length))
         if self.line.days is None:
-            return {"time": xr.Variable("time", self.starts.view("M8[ns]"), attrs)}
+            return coords | {"time": xr.Variable("time", self.starts.view("M8[ns]"), attrs)}
         old = self.line.ds["day"]
         dates = old.values[0] + self.days * np.timedelta64(1, "D")
         attrs["long_name"] = "time of day at the start of the period"
-        return {
+        return coords | {
             "day": xr.Variable("day", dates, {k: v for k, v in old.attrs.items() if k != "bounds"}),
             "time": xr.Variable("time", self.starts.view("m8[ns]"), attrs),
         }
@@ -95,6 +101,7 @@ class Blocks:
 
         Gaps and missing codes are NaN, and a variable without time is repeated. An output
         that the kernel leaves out is NaN. Those keyed ``flag`` or ``count`` are integers.
+        The results are bare, which is much faster: ``coords`` gives their coordinates.
         """
         line = self.line
         given = [row.variable for row in rows.values()]
@@ -121,15 +128,11 @@ class Blocks:
             shape = tuple(sizes[dim] for dim in dims[: -len(line.dims)])
             bases = None if line.days is None else self._first_slots(self.days)
             stacked = run(shape, bases, self.edges, [piece], [[each.values for each in variables]])
-        coords: dict[Hashable, Any] = {}
-        for each in given:
-            coords.update(line.without_time_coords(each).coords.variables)
-        template = xr.Coordinates({**coords, **self.coords()})
 
         def result(field: Field) -> xr.DataArray:
             own = [field.along[0]] if field.along else []
             data = _split(stacked, places[field[:2]], field, [dims.index(dim) for dim in order])
-            return xr.DataArray(data, template, [*order, *own])
+            return xr.DataArray(data, dims=[*order, *own])
 
         return {
             name: {key: result(field) for key, field in group.items()}

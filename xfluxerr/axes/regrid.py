@@ -5,7 +5,7 @@ Stamps are int64 nanoseconds. A grid is an origin and a step, and a slot is a pl
 
 import numpy as np
 
-from xfluxerr.axes.step import DAY, SECOND, infer_step
+from xfluxerr.axes.step import DAY, SECOND, infer_step, is_even
 
 _ROUND_STEPS = SECOND * np.array(
     [1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 86400]
@@ -13,11 +13,6 @@ _ROUND_STEPS = SECOND * np.array(
 # Loggers that lose their clock restart in 1970 or 1990.
 _SANE = np.array(["1991", "2060"], "M8[ns]").view("i8")
 _FAR_STEPS = 20_000
-
-
-def is_even(stamps: np.ndarray, step: float) -> bool:
-    """Whether each stamp follows the last by exactly ``step``."""
-    return step % 1 == 0 and bool((np.diff(stamps) == int(step)).all())
 
 
 def typical_step(stamps: np.ndarray) -> float | None:

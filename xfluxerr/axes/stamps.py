@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from xfluxerr._errors import InputError
-from xfluxerr.axes.step import HOUR, infer_step
+from xfluxerr.axes.step import HOUR, infer_step, is_even
 from xfluxerr.cf.units import conversion, convertible
 
 REMEDY = "xfluxerr.open_dataset puts a file's stamps in order on a regular grid"
@@ -32,6 +32,22 @@ def labels(ds: xr.Dataset, dim: str = "time") -> np.ndarray:
             "Convert it, or read the file with xfluxerr.open_dataset."
         )
     return _rising(index.tz_localize(None) if index.tz else index, dim)
+
+
+def even_grid(ds: xr.Dataset) -> tuple[int, int] | None:
+    """The first stamp and the step, if ``time`` is perfectly regular and has no bounds.
+
+    Raw samples usually are, and this tells it in one pass over their millions of stamps.
+    """
+    if "time" not in ds.dims or "time" not in ds.coords or bounds_name(ds):
+        return None
+    index = ds.get_index("time")
+    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) or getattr(index, "tz", None):
+        return None
+    ticks = index.asi8
+    if ticks.size < 3 or ticks[1] <= ticks[0] or not is_even(ticks, ticks[1] - ticks[0]):
+        return None
+    return index[0].value, (index[1] - index[0]).value
 
 
 def times_of_day(ds: xr.Dataset) -> np.ndarray:

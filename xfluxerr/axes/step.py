@@ -43,6 +43,12 @@ def spell(nanoseconds: float) -> str:
     return next(f"{whole // size}{unit}" for unit, size in sizes.items() if whole % size == 0)
 
 
+def is_even(stamps: np.ndarray, step: float) -> bool:
+    """Whether each stamp lies exactly ``step`` after the one before."""
+    pieces = (stamps[at : at + 2**15 + 1] for at in range(0, stamps.size, 2**15))  # in the cache
+    return step % 1 == 0 and all((piece[1:] - piece[:-1] == int(step)).all() for piece in pieces)
+
+
 def infer_step(stamps: np.ndarray) -> float:
     """The step of at least two rising int64 stamps, which may have gaps and jitter.
 

@@ -10,7 +10,7 @@ import xarray as xr
 from xfluxerr._errors import InputError, assume
 from xfluxerr.axes import stamps as axis
 from xfluxerr.axes.apply import whole_along
-from xfluxerr.axes.step import DAY, HOUR, SECOND, spell
+from xfluxerr.axes.step import DAY, HOUR, SECOND, is_even, spell
 from xfluxerr.cf.units import conversion_of
 from xfluxerr.kernels.missing import masked
 
@@ -158,6 +158,8 @@ def timeline(ds: xr.Dataset) -> Timeline:
     """Check a Dataset's time axis and place it on the clock. Only bounds are computed."""
     if axis.is_folded(ds):
         return _folded(ds)
+    if (even := axis.even_grid(ds)) and ds["time"].dtype.kind == "M":
+        return Timeline(ds, float(even[1]), even[0], ds.sizes["time"], range(ds.sizes["time"]))
     start = axis.labels(ds)
     if start.size == 0:
         raise InputError("The 'time' axis is empty. Check the dates that you selected.")
@@ -188,13 +190,18 @@ def declared_codes(variable: xr.DataArray) -> tuple[float, ...]:
 
 
 def _folded(ds: xr.Dataset) -> Timeline:
-    dates, times = axis.labels(ds, "day"), axis.times_of_day(ds)
-    if dates.size == 0 or times.size == 0:
+    dates, size = axis.labels(ds, "day"), ds.sizes["time"]
+    if dates.size == 0 or size == 0:
         raise InputError("The 'day' or 'time' axis is empty. Check the dates that you selected.")
     if (dates % DAY).any():
         raise InputError("The 'day' axis must hold dates at midnight. Use ds.day.dt.floor('D').")
-    step = axis.step_of(ds, times)
-    first, slots = _placed(times, step)
+    slots: Slots = range(size)
+    if (even := axis.even_grid(ds)) and even[0] >= 0 and even[1] * size <= DAY:
+        first, step = even[0], float(even[1])
+    else:
+        times = axis.times_of_day(ds)
+        step = axis.step_of(ds, times)
+        first, slots = _placed(times, step)
     days = (dates - dates[0]) // DAY
     size = int(days[-1]) * _per_day(step) + int(slots[-1]) + 1
     return Timeline(ds, step, int(dates[0]) + first, size, slots, days)
@@ -203,8 +210,7 @@ def _folded(ds: xr.Dataset) -> Timeline:
 def _placed(stamps: np.ndarray, step: float) -> tuple[int, Slots]:
     """The start of the first slot, and each stamp's slot."""
     first = int(stamps[0])
-    pieces = (stamps[at : at + 2**20 + 1] for at in range(0, stamps.size, 2**20))
-    if all((np.diff(piece) == step).all() for piece in pieces):
+    if is_even(stamps, step):
         return first, range(stamps.size)
     elapsed = (stamps - first) / step
     turns = np.exp(2j * np.pi * (elapsed[:100_000] % 1))

@@ -1,6 +1,6 @@
 """The one place where results get their CF attributes."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from enum import IntFlag
 from typing import Any
 
@@ -29,7 +29,7 @@ class Results:
         self._title = title
         references = "; ".join(REFERENCES[key] for key in cite)
         self._shared = {"method": method, "references": references, **settings}
-        self._variables: dict[str, xr.DataArray] = {}
+        self._variables: dict[str, xr.DataArray | xr.Variable] = {}
 
     def value(
         self,
@@ -47,7 +47,9 @@ class Results:
             attrs.setdefault("units_metadata", f"temperature: {kind}")
         merged = {"long_name": long_name, "units": units, **self._shared, **attrs}
         merged["ancillary_of"] = of
-        result = data.drop_vars(BOOKKEEPING, errors="ignore").copy(deep=False)
+        bare = not data.coords  # a Variable spares xarray the aligning
+        result = data.variable if bare else data.drop_vars(BOOKKEEPING, errors="ignore")
+        result = result.copy(deep=False)
         result.attrs = {key: plain(value) for key, value in merged.items() if value is not None}
         result.encoding = {}
         self._variables[name] = result
@@ -79,7 +81,7 @@ class Results:
 
     def count(self, name: str, data: xr.DataArray, long_name: str, **attrs: Any) -> None:
         """A number of observations."""
-        counts = data.astype(np.int32, copy=False)
+        counts = data if data.dtype == np.int32 else data.astype(np.int32)
         self.value(name, counts, long_name, "1", standard_name="number_of_observations", **attrs)
 
     def flag(
@@ -88,12 +90,13 @@ class Results:
         """A bit field whose meanings are the names in ``bits``; 0 means no remark."""
         attrs["flag_masks"] = np.array([bit.value for bit in bits], np.int32)
         attrs["flag_meanings"] = " ".join(str(bit.name).lower() for bit in bits)
-        flags = data.astype(np.int32, copy=False)
+        flags = data if data.dtype == np.int32 else data.astype(np.int32)
         self.value(name, flags, long_name, "1", standard_name="status_flag", **attrs)
 
-    def dataset(self) -> xr.Dataset:
+    def dataset(self, coords: Mapping[Hashable, Any] | None = None) -> xr.Dataset:
         """The results, linked to each other, with the bounds of any axis they kept."""
-        ds = xr.Dataset(self._variables, attrs={"title": self._title})
+        coords = {name: each for name, each in (coords or {}).items() if name not in BOOKKEEPING}
+        ds = xr.Dataset(self._variables, coords, attrs={"title": self._title})
         link(
             {name: ds.variables[name].attrs for name in self._variables},
             {name: data.dims for name, data in self._variables.items()},

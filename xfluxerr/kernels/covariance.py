@@ -123,7 +123,7 @@ class Block:
         for name in names:
             gaps = np.isnan(self.samples[name])
             gaps |= absent
-            count = self.size - np.count_nonzero(gaps)
+            count = self.size - int(np.count_nonzero(gaps))
             flag = self.flags[first] | self.flags[name]
             if count < max(FEWEST, self.recipe.min_coverage * self.size - 1e-9):
                 empty = {first, name} <= self.absent
@@ -212,8 +212,8 @@ def _prepared(samples: dict[str, np.ndarray], recipe: Recipe, scalars: Mapping[s
 
 
 def _varies(row: np.ndarray, gaps: np.ndarray) -> bool:
-    step = max(row.size // 16, 1)
-    return len(set(row[::step][~gaps[::step]].tolist())) > 1 or bool(np.ptp(row[~gaps]) > 0)
+    a, b = row.size // 3, row.size // 2
+    return (row[a] != row[b] and not (gaps[a] or gaps[b])) or bool(np.ptp(row[~gaps]) > 0)
 
 
 def _estimate(pairs: Pairs, setting: Setting, recipe: Recipe) -> Iterator[Record]:

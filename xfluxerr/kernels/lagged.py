@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 _SHORTEST_SEGMENT = 256
+_LANES = 4  # the library transforms this many rows in the time of about two single ones
 _FEW_GAPS = 400  # up to here, pairing the gaps directly is cheaper than a transform
 
 
@@ -18,30 +19,30 @@ def lagged_sums(series: np.ndarray, reach: int) -> np.ndarray:
     """
     rows, size = series.shape
     length = fft.next_fast_len(max(reach, _SHORTEST_SEGMENT), real=True)
-    whole, rest = divmod(size, length)
-    segments = np.empty((rows, whole + bool(rest), 2 * length), series.dtype)
-    segments[:, :whole, length:] = segments[:, whole:] = 0
-    segments[:, :whole, :length] = series[:, : whole * length].reshape(rows, whole, length)
-    segments[:, whole:, :rest] = series[:, None, whole * length :]
+    # Segments take turns in the two halves of a zero-padded transform. The sum of two
+    # neighbours' spectra is then the spectrum of the one followed by the other.
+    pairs, rest = divmod(size, 2 * length)
+    segments = np.zeros((rows, -(-size // length), 2 * length), series.dtype)
+    halves = series[:, : size - rest].reshape(rows, pairs, 2, length)
+    segments[:, : 2 * pairs : 2, :length] = halves[:, :, 0]
+    segments[:, 1 : 2 * pairs : 2, length:] = halves[:, :, 1]
+    for at, start in enumerate(range(0, rest, length)):
+        tail = series[:, size - rest + start :][:, :length]
+        segments[:, 2 * pairs + at, start : start + tail.shape[1]] = tail
     spectra = fft.rfft(segments)
-    del segments
-    # A delay of half a transform flips the sign of every other frequency.
-    delay = np.ones(length + 1, spectra.dtype)
-    delay[1::2] = -1
-    summed = np.empty((3 * rows - 2, length + 1), spectra.dtype)
-    joined, product = np.empty_like(spectra[0]), np.empty_like(spectra[0])
+    wanted = 3 * rows - 2
+    summed = np.zeros((wanted + -wanted % _LANES * (rows > 1), length + 1), spectra.dtype)
+    first, joined, product = np.empty_like(spectra, shape=(3, *spectra.shape[1:]))
     for row, spectrum in enumerate(spectra):
-        np.multiply(spectrum[1:], delay, out=joined[:-1])
-        joined[-1] = 0
-        joined += spectrum  # each segment followed by the next
+        own = joined if row else first
+        np.add(spectrum[:-1], spectrum[1:], out=own[:-1])
+        own[-1] = spectrum[-1]
         np.conjugate(spectrum, out=spectrum)
-        np.multiply(spectrum, joined, out=product).sum(0, out=summed[row])
-        if row == 0:
-            first = joined.copy()
-        else:
-            np.multiply(spectra[0], joined, out=product).sum(0, out=summed[rows - 1 + row])
+        np.multiply(spectrum, own, out=product).sum(0, out=summed[row])
+        if row:
+            np.multiply(spectra[0], own, out=product).sum(0, out=summed[rows - 1 + row])
             np.multiply(spectrum, first, out=product).sum(0, out=summed[2 * rows - 2 + row])
-    return fft.irfft(summed, overwrite_x=True)[:, : reach + 1]
+    return fft.irfft(summed, overwrite_x=True)[:wanted, : reach + 1]
 
 
 def pair_counts(valid: np.ndarray | None, size: int, reach: int) -> np.ndarray:

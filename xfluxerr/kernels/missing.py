@@ -7,7 +7,7 @@ import numpy as np
 # Codes that no tower quantity takes. Milder ones, such as -999, are left to the readers,
 # which know the format.
 _CODES = (-6999.0, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, -9999999.0)
-_ALWAYS = np.array([*_CODES, *np.float32(_CODES)], float)
+_ALWAYS = sorted({*_CODES, *np.array(_CODES, np.float32).tolist(), -np.inf, np.inf})
 
 
 def masked(values: np.ndarray, declared: Sequence[float] = ()) -> np.ndarray:
@@ -15,6 +15,6 @@ def masked(values: np.ndarray, declared: Sequence[float] = ()) -> np.ndarray:
     values = np.asarray(values, float)
     if values.size == 0:
         return values
-    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    codes = [code for code in (*_ALWAYS, *declared, -np.inf, np.inf) if low <= code <= high]
+    low, high = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
+    codes = [code for code in (*_ALWAYS, *declared) if low <= code <= high]
     return np.where(np.isin(values, codes), np.nan, values) if codes else values

@@ -1,5 +1,6 @@
 """The vertical wind of one block, paired with scalars that have the same gaps."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -46,35 +47,39 @@ class Pairs:
         self, rows: Sequence[np.ndarray], valid: np.ndarray | None, seconds: float
     ) -> None:
         self.valid, self.seconds, self.size = valid, seconds, rows[0].size
-        gaps = None if valid is None else np.flatnonzero(~valid)
-        self.count = self.size - (0 if gaps is None else gaps.size)
-        self._centred = centred = np.empty((len(rows), self.size))
-        for own, row in zip(centred, rows, strict=True):
-            if gaps is None:
-                np.subtract(row, row.sum() / self.count, out=own)
-            else:
-                own[:] = row
-                own[gaps] = 0
-                own -= own.sum() / self.count
-                own[gaps] = 0
-        self.spread = np.sqrt(np.vecdot(centred, centred) / self.count)
+        self._rows, self._gaps = rows, None if valid is None else np.flatnonzero(~valid)
+        self.count = self.size - (0 if self._gaps is None else self._gaps.size)
+        # The series in the precision that transforms and quality tests need.
+        self.light = np.empty((len(rows), self.size), np.float32 if self.size >= _LONG else float)
+        spreads, covariances = [], []
+        wind, other = np.empty((2, self.size))
+        for at, row in enumerate(rows):  # one by one, so that each stays in the cache
+            own = self._centre(row, other if at else wind)
+            spreads.append(math.sqrt(own.dot(own) / self.count))
+            if at:
+                covariances.append(own.dot(wind) / self.count)
+            np.multiply(own, 1 / spreads[-1], out=self.light[at], casting="same_kind")
+        self.spread = np.array(spreads)
         self.scale = self.spread[0] * self.spread[1:]
-        self.correlation = np.vecdot(centred[0], centred[1:]) / (self.count * self.scale)
+        self.correlation = covariances / self.scale
         self._lagged: Lagged | None = None
+
+    def _centre(self, row: np.ndarray, out: np.ndarray) -> np.ndarray:
+        if self._gaps is None:
+            return np.subtract(row, row.sum() / self.count, out=out)
+        out[:] = row
+        out[self._gaps] = 0
+        out -= out.sum() / self.count
+        out[self._gaps] = 0
+        return out
 
     @cached_property
     def series(self) -> np.ndarray:
         """The series in float64."""
-        return self._centred * (1 / self.spread[:, None])
-
-    @cached_property
-    def light(self) -> np.ndarray:
-        """The series in the precision that transforms and quality tests need."""
-        if self.size < _LONG or not all(1e-30 < each < 1e30 for each in self.spread.tolist()):
-            return self.series
-        light = self._centred.astype(np.float32)
-        light *= (1 / self.spread[:, None]).astype(np.float32)
-        return light
+        series = np.empty(self.light.shape)
+        for own, row, spread in zip(series, self._rows, self.spread, strict=True):
+            np.multiply(self._centre(row, own), 1 / spread, out=own)
+        return series
 
     @cached_property
     def squares(self) -> np.ndarray:

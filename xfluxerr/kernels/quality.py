@@ -74,7 +74,7 @@ def statistical_flags(pairs: Pairs) -> list[int]:
         jumps = _haar(running)
         for row, (mean, variance) in enumerate(zip(jumps[:rows], jumps[rows:], strict=True)):
             # A jump in the mean is measured in standard deviations, or quarter ranges if smaller.
-            if mean > 2 or (mean > 1 and mean > np.ptp(series[row]) / 2):
+            if mean > 2 or (mean > 1 and _is_narrow(series[row], 2 * mean)):
                 flags[row] += BlockFlag.HAAR_MEAN
             flags[row] += (variance > 2) * BlockFlag.HAAR_VARIANCE
     edges = running[:, :: pieces // SUBRECORDS]
@@ -86,6 +86,10 @@ def statistical_flags(pairs: Pairs) -> list[int]:
         flags[0] | own | failed * BlockFlag.NON_STATIONARY
         for own, failed in zip(flags[1:], unsteady, strict=True)
     ]
+
+
+def _is_narrow(row: np.ndarray, span: float) -> bool:
+    return all(each.max() - each.min() < span for each in (row[::100], row))  # a few may tell
 
 
 def _haar(running: np.ndarray) -> list[float]:

@@ -1,6 +1,6 @@
 """The options and inputs that all methods on raw samples share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -139,6 +139,11 @@ class Plan:
             "min_coverage": min_coverage,
         }
         return cls(ds, Blocks.cut(line, length, shift, min_coverage), recipe, settings)
+
+    @property
+    def coords(self) -> dict[Hashable, xr.Variable]:
+        """The coordinates of the results."""
+        return self.blocks.coords(self.rows)
 
     def window(self, value: Duration, argument: str = "window") -> float:
         """A window in seconds, which must fit in a block."""

@@ -141,7 +141,7 @@ def covariance_error(
             f"time by which {each.variable.name} trails the wind",
             "s",
         )
-    return out.dataset()
+    return out.dataset(plan.coords)
 
 
 def window_convergence(
@@ -233,7 +233,7 @@ def window_convergence(
             f"{stem}_flag", own["flag"], f"flags of {stem}_error", BlockFlag, of=f"{stem}_error"
         )
     attrs = {"long_name": "longest lag in the sum", "units": "s"}
-    return out.dataset().assign_coords(window=("window", np.array(seconds), attrs))
+    return out.dataset(plan.coords).assign_coords(window=("window", np.array(seconds), attrs))
 
 
 def _add_scalars(plan: Plan, variables: Names, w: str, lag: Lags) -> dict[str, _Scalar]:

@@ -124,7 +124,7 @@ def flux_error(
     if possible["TAU"]:
         fields["MO_LENGTH"] = {"value": Field("MO_LENGTH", "value")}
     found = plan.blocks.apply(partial(fluxes, recipe=plan.recipe, gases=gases), plan.rows, fields)
-    factors = _factors(correction, {name: found[name]["value"] for name in names})
+    factors = _factors(correction, names, xr.Dataset(coords=plan.coords))
     for note in notes:
         assume(note)
     out = plan.results(
@@ -153,7 +153,7 @@ def flux_error(
             "m",
             standard_name="atmosphere_obukhov_length",
         )
-    return out.dataset()
+    return out.dataset(plan.coords)
 
 
 def _add_inputs(
@@ -217,21 +217,20 @@ def _add_pressure(plan: Plan, given: PerSite | None, notes: list[str]) -> None:
 
 
 def _factors(
-    correction: object, values: Mapping[str, xr.DataArray]
+    correction: object, names: list[str], like: xr.Dataset
 ) -> dict[str, float | xr.DataArray]:
     if not isinstance(correction or {}, Mapping):
         raise InputError("correction= must map fluxes to factors, such as {'FC': 1.08}.")
     factors: dict[str, float | xr.DataArray] = {}
     for name, factor in correction.items() if isinstance(correction, Mapping) else ():
         argument = f"correction[{name!r}]"
-        if name not in values:
+        if name not in names:
             raise InputError(
-                f"{argument} is not among these fluxes. Choose from {', '.join(values)}."
+                f"{argument} is not among these fluxes. Choose from {', '.join(names)}."
             )
         if not isinstance(factor, xr.DataArray):
             factor = number(factor, argument)
         else:
-            like = values[name].to_dataset(name="flux")
             if "time" in factor.dims:
                 factor = (fold if is_folded(like) else unfold)(factor.to_dataset(name="factor"))[
                     "factor"

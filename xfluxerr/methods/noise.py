@@ -119,4 +119,4 @@ def noise_error(
             label = f"error of the covariance of {wind.name} and {name} from noise alone"
             both = product(difference_units(units)[0], units_of(wind))
             out.error(f"{wind.name}_{name}_noise_error", own["flux_error"], label, both, **source)
-    return out.dataset()
+    return out.dataset(plan.coords)

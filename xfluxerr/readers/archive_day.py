@@ -9,7 +9,7 @@ import numpy as np
 
 from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
-from xfluxerr.axes.step import DAY, spell
+from xfluxerr.axes.step import DAY, is_even, spell
 from xfluxerr.readers.archive_index import NOT_RAW, SLIVER, Entry, NotRawError, Reader
 from xfluxerr.readers.assemble import period_starts, placed
 from xfluxerr.readers.pieces import converted
@@ -148,7 +148,7 @@ def _places(
 ) -> tuple[slice | np.ndarray, slice | np.ndarray]:
     """The rows that belong to the day, and their slots."""
     first, end = int(slots[0]), int(slots[-1]) + 1
-    if 0 <= first < end <= filled.size and regrid.is_even(slots, 1) and not filled[first:end].any():
+    if 0 <= first < end <= filled.size and is_even(slots, 1) and not filled[first:end].any():
         return slice(None), slice(first, end)
     inside = (slots >= 0) & (slots < filled.size)
     days = starts // DAY

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
-from xfluxerr.axes.step import DAY, HOUR, SECOND, spell
+from xfluxerr.axes.step import DAY, HOUR, SECOND, is_even, spell
 from xfluxerr.readers.options import Options, Stamp
 from xfluxerr.readers.pieces import Plan, alike
 from xfluxerr.readers.records import Attrs, Log, Records, listing, when
@@ -123,7 +123,7 @@ def period_starts(
 
 def placed(starts: np.ndarray, origin: int, step: float, log: Log) -> np.ndarray:
     """The slot of each row. Fast samples are first moved together onto the clock's multiples."""
-    if regrid.is_even(starts, step) and (int(starts[0]) - origin) % step == 0:
+    if is_even(starts, step) and (int(starts[0]) - origin) % step == 0:
         first = (int(starts[0]) - origin) // int(step)
         return np.arange(first, first + starts.size)
     if (starts[1:] < starts[:-1]).any():

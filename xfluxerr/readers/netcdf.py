@@ -12,7 +12,7 @@ import xarray as xr
 from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
 from xfluxerr.axes.stamps import is_folded
-from xfluxerr.axes.step import DAY
+from xfluxerr.axes.step import DAY, is_even
 from xfluxerr.readers import netcdf_time
 from xfluxerr.readers.records import NO_STAMP, Log
 from xfluxerr.readers.sources import is_zarr
@@ -173,7 +173,7 @@ def _with_stamps(ds: xr.Dataset, clock: str | None, log: Log) -> xr.Dataset:
 def _without_jitter(stamps: np.ndarray, log: Log) -> np.ndarray:
     """Float times on the regular steps that they were rounded from, if there are such."""
     step = regrid.typical_step(stamps) if stamps.size and stamps.min() > NO_STAMP else None
-    if not step or step > DAY or regrid.is_even(stamps, step):
+    if not step or step > DAY or is_even(stamps, step):
         return stamps
     origin = int(stamps[0]) // DAY * DAY + regrid.phase(stamps, step)
     even = regrid.times_of(regrid.slots_of(stamps, origin, step), origin, step)
