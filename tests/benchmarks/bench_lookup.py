@@ -3,8 +3,9 @@
 Usage: python tests/benchmarks/bench_lookup.py [FLUXNET_FILE]
 """
 
+from timing import cpu  # isort: skip
+
 import sys
-import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -16,15 +17,6 @@ import xfluxerr
 
 SERIES = Path(__file__).resolve().parents[3] / "shared" / "data" / "series"
 COLUMNS = ["H_F_MDS", "H_F_MDS_QC", "SW_IN_F", "TA_F", "VPD_F"]
-
-
-def cpu(call, repeats=5):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        call()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def peak(call):

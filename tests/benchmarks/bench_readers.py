@@ -4,35 +4,18 @@ Run as ``python tests/benchmarks/bench_readers.py [FOLDER OF RAW CSV FILES]``. W
 folder, a day of simulated 20 Hz half-hours is written first.
 """
 
+from timing import cpu, write_days  # isort: skip
+
 import os
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
 import dask
-import numpy as np
 import pandas as pd
 
 import xfluxerr
-
-
-def best(job, repeats=3):
-    spent = []
-    for _ in range(repeats):
-        start = time.process_time()
-        job()
-        spent.append(time.process_time() - start)
-    return min(spent)
-
-
-def write_day(folder):
-    columns = ["u_m/s", "v_m/s", "w_m/s", "T_degC", "CO2_ppm", "H2O_ppt"]
-    values = np.random.default_rng(0).normal([2, 0, 0, 20, 400, 10], 0.5, (36_000, 6)).round(5)
-    for start in pd.date_range("2020-06-01", periods=48, freq="30min"):
-        index = pd.date_range(start, periods=len(values), freq="50ms")
-        pd.DataFrame(values, index, columns).to_csv(folder / f"{start:%Y-%m-%dT%H%M%S}.csv")
 
 
 def reading(folder):
@@ -47,7 +30,7 @@ def reading(folder):
             *(each.data.sum() for each in xfluxerr.open_archive(files).values())
         ),
     }
-    spent = {name: best(job) for name, job in jobs.items()}
+    spent = {name: cpu(job) for name, job in jobs.items()}
     with_dates, plain = list(spent.values())[:2]
     for name, seconds in spent.items():
         print(
@@ -66,10 +49,16 @@ def planning(folder, years=10):
             pd.DataFrame(1.5, index, ["u", "v", "w", "ts", "co2", "h2o"]).to_csv(path)
         else:
             os.close(os.open(path, os.O_CREAT))
-    seconds = best(lambda: xfluxerr.open_archive(folder), 1)
-    ds = xfluxerr.open_archive(folder)
-    tasks = len(ds.__dask_graph__()) / ds.sizes["day"]
-    print(f"open_archive of {len(starts)} files: {seconds:.1f} s, {tasks:g} tasks a site-day")
+    seconds = cpu(lambda: fluxes(folder), 1)
+    tasks = len(fluxes(folder).__dask_graph__()) / (len(starts) / 48)
+    print(
+        f"the graph of flux_error on {len(starts)} files: {seconds:.1f} s, {tasks:.1f} tasks a site-day"
+    )
+
+
+def fluxes(folder):
+    units = {"u": "m/s", "v": "m/s", "w": "m/s", "ts": "K", "co2": "ppm", "h2o": "ppm"}
+    return xfluxerr.open_archive(folder, units=units).fluxerr.flux_error()
 
 
 if __name__ == "__main__":
@@ -77,6 +66,6 @@ if __name__ == "__main__":
     dask.config.set(scheduler="sync")
     with tempfile.TemporaryDirectory() as day, tempfile.TemporaryDirectory() as decade:
         if len(sys.argv) == 1:
-            write_day(Path(day))
+            write_days(Path(day))
         reading(Path(sys.argv[1] if len(sys.argv) > 1 else day))
         planning(Path(decade))

@@ -1,0 +1,62 @@
+"""Speed-up and memory of flux_error on worker processes, from CSV, NetCDF and Zarr.
+
+Usage: python tests/benchmarks/bench_cluster.py    (Linux; needs two idle cores and 8 GB of disk)
+"""
+
+from timing import write_days  # isort: skip
+
+import re
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import dask
+from distributed import Client
+
+import xfluxerr
+
+SHORT, LONG = 3, 30  # days
+LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+def peak_megabytes():
+    # Unlike getrusage, this does not inherit the peak of the process that started the worker.
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def run(path, days, workers):
+    """The wall time, and the largest peak memory of any of some fresh workers."""
+    raw = xfluxerr.open_archive(path).isel(day=slice(days))
+    fluxes = raw.fluxerr.flux_error(pressure=100, measure="dry_mole_fraction")
+    with Client(n_workers=workers, **LOCAL) as client:
+        client.run(lambda: xfluxerr.__version__)  # imports are not part of the job
+        start = time.perf_counter()
+        assert fluxes.compute().FC_error.count() == 48 * days
+        return time.perf_counter() - start, max(client.run(peak_megabytes).values())
+
+
+def main(folder):
+    paths = {"CSV": folder / "csv", "NetCDF": folder / "raw.nc", "Zarr": folder / "raw.zarr"}
+    write_days(paths["CSV"], LONG)
+    raw = xfluxerr.open_archive(paths["CSV"]).reset_coords(drop=True).astype("float32")
+    with dask.config.set(scheduler="synchronous"), warnings.catch_warnings(action="ignore"):
+        raw.to_zarr(paths["Zarr"])
+        stored = xfluxerr.open_archive(paths["Zarr"]).reset_coords(drop=True)
+        chunks = {"chunksizes": (1, 1, 432_000), "zlib": True, "complevel": 1}
+        stored.to_netcdf(paths["NetCDF"], encoding=dict.fromkeys(stored, chunks))
+    for name, path in paths.items():
+        (_, short), (one, long), (two, shared) = (
+            run(path, *each) for each in [(SHORT, 1), (LONG, 1), (LONG, 2)]
+        )
+        print(
+            f"{name}: {one / LONG / 48 * 1e3:.0f} ms a block on one worker, two are "
+            f"{one / two:.2f} times as fast; a worker's peak is {short:.0f} MB for {SHORT} days, "
+            f"{long:.0f} MB for {LONG}, and {shared:.0f} MB with two workers",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))
