@@ -289,7 +289,7 @@ def test_scaling_draws_the_stored_line_or_fits_one():
     values = np.linspace(-10, 10, 30)
     ds = flux(values, error=0.25 * abs(values) + 2)
     assert texts(ds.fluxerr.plot.scaling())[0].startswith("0.25 |F| + 2\n")
-    fit = ds.assign(F_error=2 * ds.F_error).fluxerr.error_scaling("F", error="F_error")
+    fit = flux(values, error=0.5 * abs(values) + 4).fluxerr.error_scaling("F", error="F_error")
     assert_allclose(ds.merge(fit).fluxerr.plot.scaling().lines[1].get_xydata(), [[0, 4], [10, 9]])
     with pytest.raises(InputError, match="merge"):
         fit.fluxerr.plot.scaling()
