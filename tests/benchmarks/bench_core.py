@@ -31,7 +31,7 @@ def covariance():
 
 
 def flux(folder):
-    files = write_days(folder)
+    files = write_days(folder, days=3)
 
     def chain():
         raw = xfluxerr.open_archive(folder)
@@ -44,6 +44,7 @@ def flux(folder):
             chain,
             lambda options=options: [pd.read_csv(file, **options).size for file in files],
             len(files),
+            repeats=5,
         )
 
 

@@ -52,7 +52,8 @@ def planning(folder, years=10):
     seconds = cpu(lambda: fluxes(folder), 1)
     tasks = len(fluxes(folder).__dask_graph__()) / (len(starts) / 48)
     print(
-        f"the graph of flux_error on {len(starts)} files: {seconds:.1f} s, {tasks:.1f} tasks a site-day"
+        f"the graph of flux_error on {len(starts)} files: {seconds:.1f} s, "
+        f"{tasks:.1f} tasks a site-day"
     )
 
 

@@ -110,7 +110,8 @@ def slots_of(stamps: np.ndarray, origin: int, step: float) -> np.ndarray:
 
 def times_of(slots: np.ndarray, origin: int, step: float) -> np.ndarray:
     """The stamps of slots."""
-    whole = origin + slots * int(step)
+    whole = slots * int(step)
+    whole += origin
     return whole + np.rint(slots * (step % 1)).astype(np.int64) if step % 1 else whole
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from xfluxerr._errors import InputError, assume
 from xfluxerr.axes import stamps as axis
 from xfluxerr.axes.apply import whole_along
+from xfluxerr.axes.regrid import times_of
 from xfluxerr.axes.step import DAY, HOUR, SECOND, is_even, spell
 from xfluxerr.cf.units import conversion_of
 from xfluxerr.kernels.missing import masked
@@ -50,7 +51,7 @@ class Timeline:
 
     def stamps(self) -> np.ndarray:
         """The start of every period of the grid, as datetime64."""
-        return (self.origin + _elapsed(np.arange(self.size), self.step)).view("M8[ns]")
+        return times_of(np.arange(self.size), self.origin, self.step).view("M8[ns]")
 
     def whole_days(self) -> "Timeline":
         """The grid widened to whole days, so that a series reshapes to (-1, per_day)."""
@@ -64,7 +65,7 @@ class Timeline:
 
     def day_offsets(self) -> np.ndarray:
         """The start of each slot of a day, in nanoseconds after midnight."""
-        return self.whole_days().origin % DAY + _elapsed(np.arange(self.per_day), self.step)
+        return times_of(np.arange(self.per_day), self.whole_days().origin % DAY, self.step)
 
     def time_of_day(self) -> xr.DataArray:
         """The coordinate for results per slot of the day."""
@@ -244,10 +245,6 @@ def _per_day(step: float) -> int:
 
 def _solid(slots: Slots) -> bool:
     return bool(slots[-1] - slots[0] + 1 == len(slots))
-
-
-def _elapsed(slots: np.ndarray, step: float) -> np.ndarray:
-    return slots * int(step) + np.rint(slots * (step % 1)).astype(np.int64)
 
 
 def _spread(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xfluxerr.kernels.lagged import dot
 from xfluxerr.kernels.quality import BlockFlag, stuck_runs
 
 DETRENDS = ("mean", "linear", "autoregressive")
@@ -53,7 +54,9 @@ def _spikes(row: np.ndarray, seconds: float) -> np.ndarray:
     middle, spread = _robust(row)
     if not spread > 0:
         return np.empty(0, int)
-    odd = np.flatnonzero(abs(row - middle) > _SPIKE / 2 * spread)
+    odd = np.flatnonzero(
+        (row > middle + _SPIKE / 2 * spread) | (row < middle - _SPIKE / 2 * spread)
+    )
     reach = max(round(_SPIKE_REACH / seconds), 3)
     places = odd[:, None] + np.arange(-reach, reach + 1)
     near = np.where((places >= 0) & (places < row.size), row.take(places, mode="clip"), np.nan)
@@ -64,7 +67,7 @@ def _spikes(row: np.ndarray, seconds: float) -> np.ndarray:
 
 def _robust(row: np.ndarray) -> tuple[float, float]:
     """The median, and a standard deviation from quantiles of some of the samples."""
-    some = row[:: max(row.size // 2000, 1) | 1]
+    some = row[:: max(row.size // 1000, 1) | 1]
     some = np.sort(some[~np.isnan(some)])
     if some.size < 10:
         return np.nan, np.nan
@@ -76,7 +79,7 @@ def _robust(row: np.ndarray) -> tuple[float, float]:
 
 def means(*rows: np.ndarray) -> np.ndarray:
     """The mean of each series, over the samples that they all have; NaN if there are none."""
-    plain = np.array([row.mean() for row in rows])
+    plain = np.array([row.sum() for row in rows]) / rows[0].size
     if not np.isnan(plain).any():
         return plain
     valid = ~np.isnan(sum(rows))
@@ -103,7 +106,7 @@ def detrend(row: np.ndarray, kind: str, seconds: float) -> None:
     values = row[places] - row[places[0]]
     if kind == "linear":
         time = places - places.mean()
-        trend = time * (time @ values / (time @ time))
+        trend = time * (dot(time, values) / dot(time, time))
     else:  # the trend stands still across a gap
         from scipy.signal import lfilter
 

@@ -14,7 +14,7 @@ from xfluxerr.kernels.interval import interval
 from xfluxerr.kernels.pairs import Pairs
 from xfluxerr.kernels.quality import BlockFlag, statistical_flags
 from xfluxerr.kernels.sampling import METHODS, Setting
-from xfluxerr.kernels.timelag import Lag, peak_lag, shifted
+from xfluxerr.kernels.timelag import Lag, peak_lags, shifted
 
 FEWEST = 12  # samples in a block
 _GAPPY = 0.9  # coverage below which a block is flagged, even if the user accepts it
@@ -79,36 +79,39 @@ class Block:
         speed = np.hypot(*conditioning.means(self.samples["u"], self.samples["v"]))
         stability = np.nan
         if "parameterized" in self.recipe.methods:
-            stability = height / self.obukhov_length()
+            stability = height / self.obukhov_length(np.hypot(*self.stress()))
         self.setting = self.setting._replace(
             z_over_u=height / max(speed, 1e-6), stability=stability
         )
 
-    def stress(self) -> tuple[float, float]:
-        """The covariances of ``w`` with ``u`` and ``v``."""
-        return self.covariance("u"), 0.0 if "v" in self.constant else self.covariance("v")
+    def stress(self) -> np.ndarray:
+        """The covariances of ``w`` with ``u`` and ``v``; zero for a constant ``v``."""
+        found = self._covariances(["u", "v"])
+        return np.array([found[0], 0.0 if "v" in self.constant else found[1]])
 
-    def obukhov_length(self) -> float:
-        """From the stress and the flux of sonic temperature, which is close to the virtual one."""
-        return obukhov_length(np.hypot(*self.stress()) ** 0.5, self.covariance("ts"), self._sonic)
+    def obukhov_length(self, stress: float) -> float:
+        """From u*² and the flux of sonic temperature, which is close to the virtual one."""
+        return obukhov_length(abs(stress) ** 0.5, self._covariances(["ts"])[0], self._sonic)
 
     def detrend(self, names: Sequence[str]) -> None:
         """Remove the recipe's trend from these series."""
         for name in dict.fromkeys(names):
             conditioning.detrend(self.samples[name], self.recipe.detrend, self.recipe.seconds)
 
-    def align(self, name: str) -> None:
-        """Shift a scalar by its lag, fixed or found."""
-        if name in self.recipe.lags:
-            lag = self.recipe.lags[name]
-            self.lags[name] = self.lags.get(lag.like, lag.nominal)
-            if lag.shortest < lag.longest:
-                peaks = [peak_lag(pairs, lag) for _, pairs in self.pairs([name], {})]
-                if peaks and peaks[0] is not None:
-                    self.lags[name] = peaks[0]
-                else:
-                    self.flags[name] |= BlockFlag.NOMINAL_LAG
-            self.samples[name] = shifted(self.samples[name], self.lags[name])
+    def align(self, names: Sequence[str]) -> None:
+        """Shift scalars by their lags, fixed or found."""
+        lags = {name: self.recipe.lags[name] for name in names if name in self.recipe.lags}
+        peaks: dict[str, int | None] = {}
+        for search in {lag[:2] for lag in lags.values() if lag.shortest < lag.longest}:
+            alike = [name for name, lag in lags.items() if lag[:2] == search]
+            for group, pairs in self.pairs(alike, {}):
+                peaks.update(zip(group, peak_lags(pairs, Lag(*search)), strict=True))
+        for name, lag in lags.items():
+            if (found := peaks.get(name)) is None:
+                found = self.lags.get(lag.like, lag.nominal)
+                self.flags[name] |= (lag.shortest < lag.longest) * BlockFlag.NOMINAL_LAG
+            self.lags[name] = found
+            self.samples[name] = shifted(self.samples[name], found)
 
     def pairs(
         self, names: Sequence[str], records: dict[str, Record], first: str = "w"
@@ -155,10 +158,11 @@ class Block:
                 records[name].update(record, lag=self.lags.get(name, 0) * self.recipe.seconds)
         return records
 
-    def covariance(self, name: str) -> float:
-        """The plain covariance with ``w``."""
-        found = [pairs.correlation[0] * pairs.scale[0] for _, pairs in self.pairs([name], {})]
-        return float(found[0]) if found else np.nan
+    def _covariances(self, names: Sequence[str]) -> list[float]:
+        found: dict[str, float] = {}
+        for group, pairs in self.pairs(names, {}):
+            found.update(zip(group, (pairs.correlation * pairs.scale).tolist(), strict=True))
+        return [found.get(name, np.nan) for name in names]
 
 
 def covariances(
@@ -206,8 +210,7 @@ def _prepared(samples: dict[str, np.ndarray], recipe: Recipe, scalars: Mapping[s
         if name != source:
             block.derive(name, samples[source].copy(), source)
     block.detrend(["w", *scalars])
-    for name in scalars:
-        block.align(name)
+    block.align(list(scalars))
     return block
 
 

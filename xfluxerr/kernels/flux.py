@@ -79,7 +79,9 @@ def fluxes(
     if windy:
         results["USTAR"] = _root(records["stress"])
         if factors:
-            results["MO_LENGTH"] = {"value": block.obukhov_length()}
+            results["MO_LENGTH"] = {
+                "value": block.obukhov_length(records["stress"].get("value", np.nan))
+            }
     return results
 
 
@@ -130,8 +132,7 @@ def _convert(
     if "h2o" in gases and "h2o" not in pending:
         for name in set(in_cell) - {"h2o"}:
             _undilute(block, name, pending.pop(name))
-    for name in gases:
-        block.align(name)
+    block.align(list(gases))
     if pending.pop("h2o", None):
         apparent = samples["h2o"] * sonic * (air.GAS_CONSTANT / pressure)
         wet = 2 * apparent / (1 + np.sqrt(1 + 4 * _SONIC * apparent))
@@ -181,7 +182,7 @@ def _vapour(block: Block) -> np.ndarray | float:
         or "h2o" in block.constant
     ):
         return float(mean)
-    return np.where(valid, row, mean)
+    return row if valid.all() else np.where(valid, row, mean)
 
 
 def _undilute(block: Block, name: str, gas: Gas) -> None:

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from xfluxerr.kernels.lagged import dot
 from xfluxerr.kernels.pairs import Pairs
 
 # Removing the block means and tapering both hide slow variation, and the spectra that give
@@ -32,7 +33,7 @@ def interval(pairs: Pairs, reach: int, confidence: float) -> list[tuple[float, f
     co = later.real + earlier.real
     power = 4 * spectra[0].real * spectra[1 : rows + 1].real - (later.imag - earlier.imag) ** 2
     density = power + co * co
-    variances = (lagged.auto + lagged.cross) @ squared_taper
+    variances = dot(lagged.auto + lagged.cross, squared_taper)
     columns = (
         pairs.size / pairs.gap_inflation(pairs.timescale(variances)) + np.zeros(rows),
         pairs.correlation,

@@ -5,6 +5,7 @@ from scipy import fft
 
 _SHORTEST_SEGMENT = 256
 _LANES = 4  # the library transforms this many rows in the time of about two single ones
+_ONE_THREAD = 9000
 _FEW_GAPS = 400  # up to here, pairing the gaps directly is cheaper than a transform
 
 
@@ -59,14 +60,29 @@ def pair_counts(valid: np.ndarray | None, size: int, reach: int) -> np.ndarray:
     return counts - gaps.searchsorted(size - lags) - (gaps.size - gaps.searchsorted(lags)) + both
 
 
+def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Sums of products along the last axis, on one thread.
+
+    OpenBLAS spreads a long float64 product over threads, which for a block takes up to
+    25 times as long, and far longer when dask already keeps the cores busy.
+    """
+    size = first.shape[-1]
+    if size <= _ONE_THREAD or first.dtype == second.dtype == np.float32:
+        return np.vecdot(first, second)
+    rest = size % _ONE_THREAD
+    pieces = (
+        each[..., rest:].reshape(*each.shape[:-1], -1, _ONE_THREAD) for each in (first, second)
+    )
+    return np.vecdot(*pieces).sum(-1) + np.vecdot(first[..., :rest], second[..., :rest])
+
+
 def sums_at(first: np.ndarray, others: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Sums of ``first[i] * others[..., i + lag]`` at a few lags of either sign, lags last."""
-    size = first.shape[-1]
+    size = first.size
     sums = [
-        np.vecdot(
-            first[..., max(-lag, 0) : size - max(lag, 0)],
-            others[..., max(lag, 0) : size + min(lag, 0)],
-        )
-        for lag in lags
+        dot(first[: size - lag], others[..., lag:])
+        if lag >= 0
+        else dot(first[-lag:], others[..., :lag])
+        for lag in lags.tolist()
     ]
-    return np.stack(sums, axis=-1)
+    return np.array(sums, float).T

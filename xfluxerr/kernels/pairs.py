@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfluxerr.kernels.lagged import lagged_sums, pair_counts
+from xfluxerr.kernels.lagged import dot, lagged_sums, pair_counts
 
 # From this length on, transforms run in float32. On series scaled to unit variance that
 # changes an error by about 1e-7 of itself, and halves the time.
@@ -55,9 +55,9 @@ class Pairs:
         wind, other = np.empty((2, self.size))
         for at, row in enumerate(rows):  # one by one, so that each stays in the cache
             own = self._centre(row, other if at else wind)
-            spreads.append(math.sqrt(own.dot(own) / self.count))
+            spreads.append(math.sqrt(dot(own, own) / self.count))
             if at:
-                covariances.append(own.dot(wind) / self.count)
+                covariances.append(dot(own, wind) / self.count)
             np.multiply(own, 1 / spreads[-1], out=self.light[at], casting="same_kind")
         self.spread = np.array(spreads)
         self.scale = self.spread[0] * self.spread[1:]
@@ -98,7 +98,7 @@ class Pairs:
     @cached_property
     def product_variance(self) -> np.ndarray:
         """The variance of the instantaneous flux; NaN if it has none."""
-        variance = np.vecdot(self.squares[0], self.squares[1:]) / self.count - self.correlation**2
+        variance = dot(self.squares[0], self.squares[1:]) / self.count - self.correlation**2
         return np.where(variance > 1e-6, variance, np.nan)
 
     def steps(self, seconds: float) -> int:
@@ -141,7 +141,7 @@ class Pairs:
         counts = self.counts(int(5 * steps.max()))
         lags = np.arange(counts.size)
         decay = np.exp(-lags / steps[:, None]) * (lags <= 5 * steps[:, None])
-        return self.size * (decay @ self.weights(counts)) / (2 * decay.sum(1) - 1)
+        return self.size * dot(decay, self.weights(counts)) / (2 * decay.sum(1) - 1)
 
 
 def _weights(counts: np.ndarray, size: int) -> np.ndarray:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from xfluxerr.kernels.lagged import lagged_sums, sums_at
+from xfluxerr.kernels.lagged import dot, lagged_sums, sums_at
 from xfluxerr.kernels.pairs import Pairs
 from xfluxerr.kernels.quality import SUBRECORDS, BlockFlag, piece_counts, piece_sums
 
 DETECTION = 3  # the detection limit, in errors by ``wienhold``
+FAR_SPACING = 10.0  # s
 _EDDYPRO_REACH = 10.0  # s
 _SHUFFLES = 20
 _WIDTHS = 20
@@ -54,7 +55,7 @@ def integral_timescale(pairs: Pairs, setting: Setting) -> Estimate:
         before = np.logical_and.accumulate((own > 0) | (counts == 0), axis=1)
         if not before[:, -1].any():
             break
-    return (own * before) @ pairs.weights(counts), 0
+    return dot(own * before, pairs.weights(counts)), 0
 
 
 def parameterized(pairs: Pairs, setting: Setting) -> Estimate:
@@ -89,7 +90,7 @@ def spectral(pairs: Pairs, setting: Setting) -> Estimate:
         counts = np.rint(fft.irfft((abs(spectra(pairs.valid * 1.0)) ** 2).sum(0), length))
     terms = own[0] * own[1:] + cross * np.roll(cross[:, ::-1], 1, axis=1)
     weights = np.where(counts > 0, 1 / counts.clip(1), 0) / (max(counts[0], 1) * pairs.count)
-    return _positive(terms @ weights, pairs, setting)
+    return _positive(dot(terms, weights), pairs, setting)
 
 
 def salesky(pairs: Pairs, setting: Setting) -> Estimate:
@@ -104,17 +105,22 @@ def salesky(pairs: Pairs, setting: Setting) -> Estimate:
     spreads = np.empty((len(running), _WIDTHS))
     for column, width in enumerate(widths):
         sums = running[:, width:] - running[:, :-width]
-        spreads[:, column] = np.sqrt(np.vecdot(sums, sums) / sums.shape[1]) / width
+        spreads[:, column] = np.sqrt(dot(sums, sums) / sums.shape[1]) / width
     coefficient = spreads @ widths**-0.5 / (1 / widths).sum()
     return coefficient**2 * pairs.size / pairs.count**2, BlockFlag.LIGHT_WIND * closed
 
 
-def wienhold(pairs: Pairs, setting: Setting, spacing: float = 10.0) -> Estimate:
+def wienhold(pairs: Pairs, setting: Setting) -> Estimate:
+    """The variance of the covariances at lags of ±100 to 300 s."""
+    return far_variance(pairs, pairs.series, FAR_SPACING)
+
+
+def far_variance(pairs: Pairs, series: np.ndarray, spacing: float) -> Estimate:
     """The variance of the covariances at lags of ±10 to 30 times ``spacing`` seconds."""
     lags = np.rint(np.arange(10, 31) * spacing / pairs.seconds).astype(int)
     if 2 * lags[-1] > pairs.size:
         return np.full_like(pairs.scale, np.nan), BlockFlag.LAGS_BEYOND_BLOCK
-    sums = sums_at(pairs.series[0], pairs.series[1:], np.r_[-lags, lags])
+    sums = sums_at(series[0], series[1:], np.r_[-lags, lags])
     counts = pairs.counts(int(lags[-1]))
     return _scatter(sums, np.tile(counts[lags], 2), np.tile(pairs.size - lags, 2), pairs), 0
 
@@ -139,7 +145,7 @@ def billesbach(pairs: Pairs, setting: Setting) -> Estimate:
     """Eq. 17: the variance of the covariances with the wind shuffled."""
     rng = np.random.default_rng(setting.seed)
     series = pairs.series if pairs.valid is None else pairs.series[:, pairs.valid]
-    sums = [np.vecdot(rng.permutation(series[0]), series[1:]) for _ in range(_SHUFFLES)]
+    sums = [dot(rng.permutation(series[0]), series[1:]) for _ in range(_SHUFFLES)]
     return np.var(sums, axis=0, ddof=1) / pairs.count**2, 0
 
 

@@ -1,11 +1,12 @@
 """The time by which a scalar trails the wind."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from xfluxerr.kernels.pairs import Pairs
-from xfluxerr.kernels.sampling import DETECTION, Setting, wienhold
+from xfluxerr.kernels.sampling import DETECTION, FAR_SPACING, far_variance
 
 
 class Lag(NamedTuple):
@@ -20,22 +21,23 @@ class Lag(NamedTuple):
     like: str = ""
 
 
-def peak_lag(pairs: Pairs, lag: Lag) -> int | None:
-    """The lag of the largest covariance in the range, if that is a clear peak.
+def peak_lags(pairs: Pairs, lag: Lag) -> Iterator[int | None]:
+    """For each scalar, the lag of the largest covariance in the range if that is a clear peak.
 
     The largest of many noisy covariances is too large, so a peak counts only above the
     detection limit. A covariance that still rises at an end of the range is no peak.
     """
     reach = max(abs(lag.shortest), abs(lag.longest)) + 1
     lagged = pairs.lagged(reach)
-    both = np.r_[lagged.earlier[0, :0:-1], lagged.later[0]]
-    heights = abs(both[reach + lag.shortest - 1 : reach + lag.longest + 2])
-    peak = int(heights[1:-1].argmax()) + 1
-    spacing = min(10, (pairs.size - 2) * pairs.seconds / 60)  # closer in a short block
-    limit = DETECTION * np.sqrt(wienhold(pairs, Setting(0), spacing)[0][0])
-    if heights[peak] > limit and heights[peak] >= max(heights[peak - 1], heights[peak + 1]):
-        return lag.shortest + peak - 1
-    return None
+    both = np.concatenate([lagged.earlier[:, :0:-1], lagged.later], axis=1)
+    spacing = min(FAR_SPACING, (pairs.size - 2) * pairs.seconds / 60)  # closer in a short block
+    limits = DETECTION * np.sqrt(far_variance(pairs, pairs.light, spacing)[0])
+    for heights, limit in zip(
+        abs(both[:, reach + lag.shortest - 1 : reach + lag.longest + 2]), limits, strict=True
+    ):
+        peak = int(heights[1:-1].argmax()) + 1
+        clear = heights[peak] > limit and heights[peak] >= max(heights[peak - 1], heights[peak + 1])
+        yield lag.shortest + peak - 1 if clear else None
 
 
 def shifted(row: np.ndarray, lag: int) -> np.ndarray:

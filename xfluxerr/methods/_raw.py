@@ -73,7 +73,7 @@ def per_site(ds: xr.Dataset, given: PerSite, argument: str, units: str) -> xr.Da
                 f"{argument}= takes a number in {units}, a variable's name, a DataArray "
                 "or a mapping from sites."
             )
-        given = xr.DataArray(float(given))
+        return xr.DataArray(float(given))
     try:
         xr.align(ds, given, join="exact")
     except ValueError:
