@@ -22,3 +22,7 @@ __all__ = [
     "simulate",
     "specification_error",
 ]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,129 @@
+"""The public interface, the layers, the README's code, and files of earlier versions."""
+
+import ast
+import inspect
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import click
+import pytest
+import xarray as xr
+from archives import write_archive
+
+import xfluxerr
+from xfluxerr import cli
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    ["_errors", "_arguments"],
+    ["kernels"],
+    ["axes", "cf"],
+    ["methods", "plot", "readers", "netcdf", "simulate"],
+    ["accessor"],
+    ["__init__"],
+    ["cli", "__main__"],
+]
+
+
+def public_calls():
+    accessor = xr.Dataset().fluxerr
+    holders = {"": xfluxerr, "simulate.": xfluxerr.simulate, "SensorError.": xfluxerr.SensorError}
+    holders |= {"Dataset.fluxerr.": accessor, "Dataset.fluxerr.plot.": accessor.plot}
+    for prefix, holder in holders.items():
+        for name in dir(holder):
+            found = getattr(holder, name)
+            if not name.startswith("_") and (callable(found) or inspect.ismodule(found)):
+                yield prefix + name, found
+
+
+def interface():
+    for name, call in public_calls():
+        if inspect.ismodule(call) or (inspect.isclass(call) and issubclass(call, Exception)):
+            yield name
+        else:
+            bare = [
+                p.replace(annotation=p.empty) for p in inspect.signature(call).parameters.values()
+            ]
+            yield f"{name}{inspect.Signature(bare)}"
+    context = click.Context(cli._group)
+    for name in cli._group.list_commands(context):
+        params = cli._group.get_command(context, name).params
+        yield f"$ xfluxerr {name} " + " ".join(
+            flag for p in params for flag in p.opts + p.secondary_opts
+        )
+
+
+def test_the_public_interface_is_the_listed_one():
+    listed = (ROOT / "tests" / "interface.txt").read_text(encoding="utf-8").splitlines()
+    assert list(interface()) == listed
+
+
+def test_every_public_call_has_a_running_example():
+    calls = {name: call for name, call in public_calls() if callable(call)}
+    assert [name for name, call in calls.items() if ">>>" not in (call.__doc__ or "")] == []
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down():
+    level = {name: at for at, names in enumerate(LAYERS) for name in names}
+    for path in (ROOT / "xfluxerr").rglob("*.py"):
+        own = path.relative_to(ROOT / "xfluxerr").parts[0].removesuffix(".py")
+        for module in imports(path):
+            package, part, *_ = [*module.split("."), "__init__"]
+            if package == "xfluxerr":
+                assert level.get(part, level["__init__"]) <= level[own], (path, module)
+                assert own != "cli" or part in ("cli", "__init__"), (path, module)
+            elif own == "kernels":
+                assert package in {"numpy", "scipy", *sys.stdlib_module_names}, (path, module)
+
+
+def test_importing_loads_no_optional_package():
+    heavy = {"matplotlib", "distributed", "zarr", "openpyxl", "click"}
+    code = f"import sys, xfluxerr; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "[]\n"
+
+
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert cli.main(["flux", str(write_archive(tmp_path, days=1)), "--workers", "2"]) == 1
+    assert "'cluster' extra" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::xfluxerr.AssumptionWarning")
+def test_the_readme_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_archive(tmp_path / "tower")
+    table = xfluxerr.simulate.diurnal(days=20).FC.to_dataframe().eval("LE = 100 * FC")
+    table.index = table.index.strftime("%Y%m%d%H%M").rename("TIMESTAMP_START")
+    with zipfile.ZipFile("AMF_US-CRT_BASE.zip", "w") as download:
+        download.writestr("AMF_US-CRT_BASE_HH.csv", "# Site: US-CRT\n" + table.to_csv())
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    blocks = dict(re.findall(r"```(console|python)\n(.*?)```", readme, re.S))
+    for line in blocks["console"].splitlines():
+        assert cli.main(shlex.split(line)[1:]) == 0, line
+    assert {path.name for path in tmp_path.glob("*.png")} == {"fluxes.png", "sigma.png"}
+    exec(blocks["python"], {})
+    assert "FC_diurnal_error" in xr.load_dataset("fluxes.nc").FC.ancillary_variables
+
+
+@pytest.mark.parametrize("name", ["version1.nc"])
+def test_files_of_every_format_version_open_whole(name, tmp_path):
+    path = ROOT / "tests" / "formats" / name
+    stored, opened = xr.load_dataset(path), xfluxerr.open_dataset(path)
+    assert len(stored.data_vars) > 20
+    for name, variable in stored.drop_vars("time_bounds").variables.items():
+        assert opened.variables[name].equals(variable), name
+        assert opened[name].attrs.get("units") == variable.attrs.get("units")
+    opened.fluxerr.to_netcdf(tmp_path / name)  # the bounds live on in the axis
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / name), stored)
