@@ -1,0 +1,194 @@
+"""CPU time on one core against two other programs, and how far their results are from ours.
+
+Usage: python tests/benchmarks/bench_peers.py [--eddypro PATH] [--blocks N]
+
+EddyPro and we both read the same CSV files, despike, rotate twice, search the gases' lags,
+and give fluxes with Finkelstein-Sims errors. EddyPro has the lighter job: no other
+statistical tests, no spectra or spectral corrections, lags within ±1 s, and its short default
+window. We keep our defaults: all flags, lags from -5 to 30 s, and a window of 200 s.
+Start-up counts for neither.
+"""
+
+from timing import cpu, write_days  # isort: skip
+
+import argparse
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import xfluxerr
+
+TURNS = 3
+PRESSURE = 101.3  # kPa, which EddyPro assumes at sea level
+SONIC, ANALYSER = "csat3_1", "li7200_1"
+# The columns of the CSV files after the stamp: variable, units and instrument.
+COLUMNS = [
+    *((name, "m_sec", SONIC) for name in "uvw"),
+    ("ts", "celsius", SONIC),
+    ("co2", "ppm", ANALYSER),
+    ("h2o", "ppt", ANALYSER),
+]
+EDDYPRO_FLUXES = {"H": "H", "LE": "LE", "FC": "co2_flux"}
+ECPET_NAMES = {"w": "uz", "ts": "ts", "co2": "co2", "h2o": "h2o"}
+
+
+def write_ini(path, first_line, sections):
+    lines = [first_line]
+    for section, options in sections.items():
+        lines += [f"[{section}]", *(f"{key}={value}" for key, value in options.items())]
+    path.write_text("\n".join(lines) + "\n")
+
+
+def write_metadata(path):
+    """Describe the simulated tower and its files to EddyPro."""
+    instruments, columns = {}, {"col_1_variable": "not_numeric"}
+    for at, (maker, model) in enumerate([("csi", SONIC), ("licor", ANALYSER)], 1):
+        own = {"manufacturer": maker, "model": model, "height": 9, "sw_version": "8.0.0"}
+        if model == ANALYSER:
+            own |= {"tube_length": 100, "tube_diameter": 5, "tube_flowrate": 15}
+        instruments |= {f"instr_{at}_{key}": value for key, value in own.items()}
+    for at, (name, units, model) in enumerate(COLUMNS, 2):
+        own = {"variable": name, "unit_in": units, "instrument": model}
+        if model == ANALYSER:
+            own |= {"measure_type": "mixing_ratio", "min_timelag": -1, "max_timelag": 1}
+        columns |= {f"col_{at}_{key}": value for key, value in own.items()}
+    site = {"altitude": 0, "latitude": 50, "longitude": 10, "canopy_height": 0.3}
+    sections = {
+        "Site": site | {"displacement_height": 0.2, "roughness_length": 0.04},
+        "Timing": {"acquisition_frequency": 20, "file_duration": 30},
+        "Instruments": instruments,
+        "FileDescription": {"separator": "comma", "header_rows": 1, **columns},
+    }
+    write_ini(path, ";GHG_METADATA", sections)
+
+
+def write_project(path, data, metadata, out):
+    """Say what EddyPro is to do. A test or an output that is not named here stays off."""
+    inputs = {"file_type": 1, "file_prototype": "yyyy-mm-ddTHHMM.csv", "master_sonic": SONIC}
+    inputs |= {"use_pfile": 1, "proj_file": metadata, "col_co2": 6, "col_h2o": 7}
+    outputs = {"project_id": "bench", "out_path": out, "out_rich": 1}
+    corrections = {"wpl_meth": 1, "lf_meth": 0, "hf_meth": 0, "foot_meth": 0, "qc_meth": 0}
+    # Finkelstein-Sims, with the time scale summed to the first zero or to 10 s.
+    errors = {"ru_meth": 1, "ru_its_meth": 1, "ru_tlag_max": 10}
+    # Block means, double rotation, and the lag of the largest covariance.
+    steps = {"avrg_len": 30, "max_lack": 10, "detrend_meth": 0, "rot_meth": 1, "tlag_meth": 2}
+    spikes = {"test_sr": 1, "filter_sr": 1, "despike_vm": 0, "sr_num_spk": 3, "sr_lim_hf": 1}
+    spikes |= {f"sr_lim_{name}": 6 for name in ("u", "w", "co2", "h2o")}
+    sections = {
+        "Project": inputs | outputs | corrections | errors,
+        "RawProcess_Settings": {"data_path": data, **steps, **spikes},
+    }
+    write_ini(path, ";EDDYPRO_PROCESSING", sections)
+
+
+def run_eddypro(binary, data):
+    """The CPU seconds of EddyPro and its children on a folder, and its table of results."""
+    with tempfile.TemporaryDirectory() as folder:
+        home = Path(folder)
+        metadata, project, out = home / "bench.metadata", home / "bench.eddypro", home / "out"
+        (home / "tmp").mkdir()
+        write_metadata(metadata)
+        write_project(project, data, metadata, out)
+        system = "mac" if sys.platform == "darwin" else "linux"
+        command = [binary, "-s", system, "-e", f"{home}/", project]
+        before = os.times()
+        done = subprocess.run(command, cwd=home, capture_output=True, text=True, errors="replace")
+        after = os.times()
+        tables = list(out.glob("*full_output*.csv"))
+        if done.returncode or not tables:
+            sys.exit(f"EddyPro gave no fluxes. It ended with:\n{done.stdout[-800:]}{done.stderr}")
+        table = pd.read_csv(tables[0], skiprows=[0, 2], na_values=[-9999], encoding="latin-1")
+    spent = after.children_user + after.children_system
+    return spent - before.children_user - before.children_system, table
+
+
+def report(label, times, blocks):
+    """Print the medians of pairs of CPU times, ours and theirs, and of their ratios."""
+    ours, theirs = (statistics.median(each) * 1e3 / blocks for each in zip(*times, strict=True))
+    ratio = statistics.median(b / a for a, b in times)
+    print(f"{label}: {ours:.1f} ms against {theirs:.0f} ms, {ratio:.0f} times as fast")
+
+
+def distance(label, theirs, ours):
+    """Print how far their values are from ours. Stop if either lacks any."""
+    theirs, ours = np.ravel(theirs), np.ravel(ours)
+    if theirs.shape != ours.shape or not np.isfinite([theirs, ours]).all():
+        sys.exit(f"{label}: not every block has a result from both, so the times mean nothing.")
+    off = 100 * (theirs / ours - 1)
+    print(f"  {label}: median {np.median(off):+.2f} %, at most {abs(off).max():.2f} % from ours")
+
+
+def eddypro(binary, blocks, folder):
+    data, single = folder / "all", folder / "one"
+    files = write_days(data, blocks=blocks)
+    single.mkdir()
+    shutil.copy(files[0], single)
+
+    def chain(**options):
+        raw = xfluxerr.open_archive(data)
+        fluxes = raw.fluxerr.flux_error(pressure=PRESSURE, measure="dry_mole_fraction", **options)
+        return fluxes.compute(scheduler="synchronous")
+
+    ours = chain(window="eddypro").fluxerr.unfold().isel(time=slice(blocks))
+    times, starts = [], []
+    for _ in range(TURNS):
+        one, _ = run_eddypro(binary, single)
+        whole, table = run_eddypro(binary, data)
+        starts.append(max(one - (whole - one) / (blocks - 1), 0))
+        times.append((cpu(chain), whole - starts[-1]))
+    report("flux_error from CSV, a block, against EddyPro", times, blocks)
+    print(f"  EddyPro's start-up, left out: {statistics.median(starts):.2f} s")
+    for name, column in EDDYPRO_FLUXES.items():
+        distance(name, table[column], ours[name])
+        distance(f"{name}_error", table[f"rand_err_{column}"], ours[f"{name}_error"])
+    print("  EddyPro's H_error is that of the sonic heat flux, before the humidity correction.")
+
+
+def ecpet(errfisi, blocks):
+    raw = xfluxerr.simulate.turbulence(blocks=blocks, rate=20, stability=-1, z_over_u="3s")
+    scalars = list(ECPET_NAMES)[1:]
+    frame = pd.DataFrame({theirs: raw[name].values for name, theirs in ECPET_NAMES.items()})
+    parts = [frame.iloc[rows] for rows in np.split(np.arange(len(frame)), blocks)]
+    ours = raw.fluxerr.covariance_error(scalars)
+    times, matrices = [], []
+    for part in parts:
+        spent = cpu(lambda part=part: matrices.append(errfisi(part)), 1)
+        # It also pairs the scalars with each other: 7 of its 10 correlations serve the fluxes.
+        times.append((cpu(lambda: raw.fluxerr.covariance_error(scalars), 1) / blocks, 0.7 * spent))
+    report("covariance_error, a block, against ecpet", times, 1)
+    print("  ecpet is charged 7/10 of its time.")
+    print("  Its errors differ by design: it drops the three slowest waves, and sums 900 s.")
+    for name in scalars:
+        theirs = [matrix.loc["uz", ECPET_NAMES[name]] for matrix in matrices]
+        distance(f"w_{name}_covariance_error", theirs, ours[f"w_{name}_covariance_error"])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--eddypro", metavar="PATH", help="EddyPro's program eddypro_rp")
+    parser.add_argument("--blocks", metavar="N", type=int, default=24, choices=range(2, 49))
+    arguments = parser.parse_args()
+    if arguments.eddypro is None:
+        print("EddyPro: not run. Name its program eddypro_rp with --eddypro PATH.")
+    elif binary := shutil.which(arguments.eddypro):
+        with tempfile.TemporaryDirectory() as folder:
+            eddypro(Path(binary).resolve(), arguments.blocks, Path(folder))
+    else:
+        parser.error(f"--eddypro: {arguments.eddypro} is not a program.")
+    try:
+        from ecpet.ecpack import errfisi
+    except ImportError as error:
+        print(f"ecpet: not run ({error}). Enable it with: pip install --pre --no-deps ecpet")
+    else:
+        ecpet(errfisi, arguments.blocks)
+
+
+if __name__ == "__main__":
+    main()
