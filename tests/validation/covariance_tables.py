@@ -16,7 +16,6 @@ METHODS = (
     "spectral",
     "salesky",
     "subrecords",
-    "parameterized",
     "wienhold",
     "wienhold_original",
     "billesbach",

@@ -1,6 +1,6 @@
 """Convert between the flat and the folded layout."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -112,7 +112,7 @@ def _time_attrs(line: Timeline) -> dict[str, Any]:
     return line.axis_attrs(spell(line.step))
 
 
-def _swapped(dims: Iterable[Hashable], old: Iterable[str], new: list[str]) -> list[Hashable]:
+def _swapped(dims: Iterable[Hashable], old: Collection[str], new: list[str]) -> list[Hashable]:
     """``dims`` with ``new`` where the first of ``old`` stood."""
     return list(dict.fromkeys(d for dim in dims for d in (new if dim in old else [dim])))
 

@@ -1,6 +1,6 @@
 """Cut a timeline into calendar periods, or into seasons that the user labels."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from xfluxerr._errors import InputError
 from xfluxerr.axes.step import DAY, spell
 from xfluxerr.axes.timeline import Timeline
 
-Season = str | xr.DataArray | np.ndarray | list[Any] | pd.Index | pd.Series | None
+Season: TypeAlias = str | xr.DataArray | np.ndarray | list[Any] | pd.Index | pd.Series | None
 
 
 def calendar(line: Timeline, freq: str, argument: str, dim: str) -> tuple[xr.Variable, np.ndarray]:

@@ -165,7 +165,7 @@ def _compute(
         problems.isel(site=0).data,
         *(each.transpose("day", ...).data for each in stacked.values()),
     ]
-    keys = [list(flatten(each.__dask_keys__())) for each in arrays]
+    keys: Any = [list(flatten(each.__dask_keys__())) for each in arrays]
     # Only these days' part of the archive's graph is sent.
     graph = HighLevelGraph.merge(*(each.dask for each in arrays)).cull(set(flatten(keys)))
     task = partial(dask.get, dict(graph), keys)

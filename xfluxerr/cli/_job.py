@@ -104,11 +104,18 @@ class Output:
             save_picture(job.plot(both), self.plot)
 
 
-def command(function: Callable[..., Job], run: Callable[..., None]) -> click.Command:
-    """A command with the name, help and options of ``function``, and the shared options.
+class Call(NamedTuple):
+    """A command line, sorted: the options of the readers, of ``cluster``, and the command's own."""
 
-    It calls ``run(paths, output, reader's options, cluster's options, its own options)``.
-    """
+    paths: Sequence[str]
+    output: Output
+    reader: dict[str, Any]
+    cluster: tuple[int | None, str | None]
+    own: dict[str, Any]
+
+
+def command(function: Callable[..., Job], run: Callable[[Call], None]) -> click.Command:
+    """A command with the name, help and options of ``function``, and the shared options."""
 
     @functools.wraps(function)
     def main(
@@ -116,7 +123,7 @@ def command(function: Callable[..., Job], run: Callable[..., None]) -> click.Com
     ) -> None:
         output = Output.take(given, paths)
         reader = {key: given.pop(key) for key in READER_KEYS if key not in taken}
-        run(paths, output, reader, (workers, scheduler), given)
+        run(Call(paths, output, reader, (workers, scheduler), given))
 
     own = main.__dict__.pop("__click_params__", [])
     taken = {option.name for option in own}  # a command's own option replaces a reader's
@@ -129,13 +136,8 @@ def command(function: Callable[..., Job], run: Callable[..., None]) -> click.Com
 def job(function: Callable[..., Job]) -> click.Command:
     """Make a command of ``function(ds, **its own options)``."""
 
-    def run(
-        paths: Sequence[str],
-        output: Output,
-        reader: dict[str, Any],
-        where: Any,
-        given: dict[str, Any],
-    ) -> None:
+    def run(call: Call) -> None:
+        paths, output, reader, where, given = call
         ds = open_input(paths, **reader)
         with cluster(*where) as client:
             lazy = function(ds.chunk({"site": 1} if "site" in ds.dims else {}), **given)

@@ -1,7 +1,7 @@
 """What the commands on raw samples share: their options, and the run over an archive."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -12,7 +12,7 @@ import xfluxerr
 from xfluxerr.cli._cluster import cluster
 from xfluxerr.cli._common import confidence_option, echo, names, options, sources
 from xfluxerr.cli._days import Store, by_day
-from xfluxerr.cli._job import Job, Output, command
+from xfluxerr.cli._job import Call, Job, command
 
 
 def each_or_all(convert: Callable[[str], Any]) -> Callable[..., Any]:
@@ -67,13 +67,8 @@ def block_options(*, prepared: bool) -> Callable[..., Any]:
 def raw_job(function: Callable[..., Job]) -> click.Command:
     """Make a resumable command of ``function(archive, **its own options)``."""
 
-    def run(
-        paths: Sequence[str],
-        output: Output,
-        reader: dict[str, Any],
-        where: Any,
-        given: dict[str, Any],
-    ) -> None:
+    def run(call: Call) -> None:
+        paths, output, reader, where, given = call
         found = sources(paths)
         archive = xfluxerr.open_archive(found, **reader)
         store, settings = Store(output.path), repr((xfluxerr.__version__, sorted(given.items())))

@@ -13,14 +13,15 @@ from xfluxerr.cf.units import conversion, convertible
 from xfluxerr.kernels import air
 from xfluxerr.kernels.flux import GAS_FLUXES, MEASURES, Gas
 from xfluxerr.methods._amounts import per_variable, stated_units
-from xfluxerr.methods._raw import Plan, lookup
+from xfluxerr.methods._raw import Plan
+from xfluxerr.methods._tower import usual
 
 
 def add_gases(
     plan: Plan, measure: str | Mapping[str, str] | None, notes: list[str]
 ) -> dict[str, Gas]:
     """Add the gases that the Dataset has, in mol/mol or mol/m³. Assumptions go into ``notes``."""
-    found = {name: gas for name in GAS_FLUXES if (gas := lookup(plan.ds, name)) is not None}
+    found = {name: gas for name in GAS_FLUXES if (gas := usual(plan.ds, name)) is not None}
     told: dict[Any, Any] = {gas.name: measure for gas in found.values()}
     if isinstance(measure, Mapping):
         told = per_variable(plan.ds, measure, "measure", list(found.values()))

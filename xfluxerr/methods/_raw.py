@@ -1,6 +1,6 @@
 """The options and inputs that all methods on raw samples share."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,75 +14,16 @@ from xfluxerr.axes.step import SECOND, Duration, duration, spell
 from xfluxerr.axes.timeline import timeline
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import conversion_of
-from xfluxerr.cf.variables import Names, find, with_standard_name
+from xfluxerr.cf.variables import Names
 from xfluxerr.kernels.conditioning import DETRENDS
 from xfluxerr.kernels.covariance import FEWEST, Recipe
 from xfluxerr.kernels.quality import BlockFlag
 from xfluxerr.kernels.sampling import DETECTION, METHODS, NEED_HEIGHT
 from xfluxerr.kernels.timelag import Lag
-from xfluxerr.methods._amounts import per_variable
+from xfluxerr.methods._lags import Lags, read_lags, spell_lag
+from xfluxerr.methods._tower import PerSite, per_site, usual
 
-OneLag = Duration | Sequence[Duration] | None
-Lags = OneLag | Mapping[str, OneLag]
-PerSite = float | str | xr.DataArray | Mapping[str, float]
-
-_AUTO_LAG = (-5 * SECOND, 30 * SECOND)
 _SLOWEST = 10 * SECOND
-_STANDARD_NAMES = {
-    "u": ("x_wind", "eastward_wind"),
-    "v": ("y_wind", "northward_wind"),
-    "w": ("upward_air_velocity",),
-    "ts": ("virtual_temperature",),
-    "pressure": ("air_pressure", "surface_air_pressure"),
-    **{
-        gas: tuple(
-            f"{kind}_of_{name}_in_air"
-            for kind in ("mole_fraction", "mole_concentration", "mass_concentration")
-        )
-        for gas, name in {
-            "co2": "carbon_dioxide",
-            "h2o": "water_vapor",
-            "ch4": "methane",
-            "n2o": "nitrous_oxide",
-        }.items()
-    },
-}
-
-
-def lookup(ds: xr.Dataset, name: str) -> xr.DataArray | None:
-    """The variable that readers call ``name``, or else the one with its standard name."""
-    if name in ds.variables:
-        return find(ds, name)
-    known = (each for each in _STANDARD_NAMES.get(name, ()) if with_standard_name(ds, each))
-    return next((find(ds, each) for each in known), None)
-
-
-def per_site(ds: xr.Dataset, given: PerSite, argument: str, units: str) -> xr.DataArray:
-    """A number, a variable or a mapping from sites, in ``units`` unless it states its own."""
-    if isinstance(given, Mapping):
-        sites = ds["site"].values.tolist() if "site" in ds.coords else []
-        if not sites or (absent := [s for s in np.ravel(sites).tolist() if s not in given]):
-            lack = f"lacks the site {absent[0]!r}" if sites else "needs a 'site' coordinate"
-            raise InputError(f"{argument}= as a mapping {lack}. Give every site, or one number.")
-        given = ds["site"].copy(data=np.vectorize(given.get, otypes=[float])(sites)).drop_attrs()
-    elif isinstance(given, str):
-        given = find(ds, given, argument)
-    elif not isinstance(given, xr.DataArray):
-        if isinstance(given, bool) or not isinstance(given, int | float | np.number):
-            raise InputError(
-                f"{argument}= takes a number in {units}, a variable's name, a DataArray "
-                "or a mapping from sites."
-            )
-        return xr.DataArray(float(given))
-    try:
-        xr.align(ds, given, join="exact")
-    except ValueError:
-        raise InputError(
-            f"{argument}= lies on other coordinates than the data. Reindex it like them."
-        ) from None
-    factor = conversion_of(given, units)[0] if given.attrs.get("units") else 1.0
-    bare = given.reset_coords(drop=True)
-    return bare if factor == 1 else bare * factor
 
 
 @dataclass
@@ -94,12 +35,12 @@ class Plan:
     recipe: Recipe
     settings: dict[str, Any]
     rows: dict[str, Row] = field(default_factory=dict)
+    also: list[str] = field(default_factory=list)
 
     @classmethod
     def start(
         cls,
         ds: xr.Dataset,
-        *,
         block: Duration,
         offset: Duration | None,
         rotate: bool,
@@ -159,9 +100,9 @@ class Plan:
         self, method: str, also: Names, window: Duration, confidence: float, seed: int
     ) -> None:
         """Set the estimators."""
-        others = [also] if isinstance(also, str) else list(also)
+        self.also = [also] if isinstance(also, str) else list(also)
         choice(method, METHODS, "method")
-        for each in others:
+        for each in self.also:
             choice(each, METHODS, "also")
         fraction(confidence, "confidence")
         whole(seed, "seed", least=0)
@@ -169,7 +110,7 @@ class Plan:
         seconds = (
             min(Recipe.window, self.blocks.length / SECOND) if eddypro else self.window(window)
         )
-        methods = tuple(dict.fromkeys([method, *others]))
+        methods = tuple(dict.fromkeys([method, *self.also]))
         self.recipe = replace(
             self.recipe,
             window=seconds,
@@ -188,7 +129,7 @@ class Plan:
 
     def needed(self, name: str, by: str) -> xr.DataArray:
         """A variable by its usual name, which ``by`` cannot do without."""
-        if (found := lookup(self.ds, name)) is None:
+        if (found := usual(self.ds, name)) is None:
             raise InputError(
                 f"{by} needs the variable {name!r}, which the Dataset lacks. If it has another "
                 f"name, rename it: rename={{'its name': {name!r}}} when reading, or --rename."
@@ -241,28 +182,18 @@ class Plan:
 
     def add_lags(self, lag: Lags, scalars: Mapping[str, xr.DataArray]) -> None:
         """Set the lag of each scalar; those that a mapping leaves out have none."""
-        given = dict.fromkeys(scalars, lag)
-        if isinstance(lag, Mapping):
-            named = per_variable(self.ds, lag, "lag", list(scalars.values()))
-            given = {key: named.get(str(each.name)) for key, each in scalars.items()}
-        lags = {key: self._lag(each) for key, each in given.items() if each is not None}
-        if "co2" in lags and isinstance(given.get("h2o"), str) and given["h2o"] == "auto":
-            lags["h2o"] = lags["h2o"]._replace(like="co2")  # one analyser usually gives both
+        lags = read_lags(lag, scalars, self.blocks)
         self.recipe = replace(self.recipe, lags=lags)
 
     def lag_setting(self, key: str) -> str:
         """A scalar's lag option, for an attribute."""
-        lag = self.recipe.lags.get(key, Lag())
-        shortest, longest, nominal = (f"{each * self.recipe.seconds:g}s" for each in lag[:3])
-        if shortest == longest:
-            return nominal
-        return f"{shortest} to {longest}, or else {f'that of {lag.like}' if lag.like else nominal}"
+        return spell_lag(self.recipe.lags.get(key, Lag()), self.recipe.seconds)
 
-    def estimates(self, record: str, also: Names, factor: float = 1.0) -> dict[str, Field]:
+    def estimates(self, record: str, factor: float = 1.0) -> dict[str, Field]:
         """The fields of one covariance or flux. Those of ``also`` are keyed by their method."""
-        others = [also] if isinstance(also, str) else list(also)
         fields = {
-            key: Field(record, key, factor) for key in ("value", "error", "lower", "upper", *others)
+            key: Field(record, key, factor)
+            for key in ("value", "error", "lower", "upper", *self.also)
         }
         if "wienhold" in self.recipe.methods:
             fields["detection_limit"] = Field(record, "wienhold", DETECTION * factor)
@@ -327,21 +258,3 @@ class Plan:
                 **attrs,
             )
         out.flag(f"{name}_flag", found["flag"], f"flags of the {what}", BlockFlag, **attrs)
-
-    def _lag(self, given: Any) -> Lag:
-        half = self.blocks.length // 2
-        if isinstance(given, str) and given == "auto":
-            times = [max(_AUTO_LAG[0], -half // 2), min(_AUTO_LAG[1], half // 2), 0]
-        elif isinstance(given, tuple | list):
-            times = [duration(each, "lag", signed=True) for each in given]
-            times += [sum(times) // 2] * (len(times) == 2)
-            if len(times) != 3 or not times[0] <= times[2] <= times[1]:
-                raise InputError(
-                    f"lag={given!r} must be (shortest, longest), or (shortest, longest, nominal) "
-                    "with the nominal lag between the two."
-                )
-        else:
-            times = [duration(given, "lag", signed=True)] * 3
-        if max(map(abs, times)) > half:
-            raise InputError(f"lag={given!r} is more than half of the block. Shorten it.")
-        return Lag(*(round(each / self.blocks.line.step) for each in times))

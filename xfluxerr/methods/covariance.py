@@ -14,7 +14,9 @@ from xfluxerr.cf.units import difference_units, is_temperature, product, units_o
 from xfluxerr.cf.variables import Names, find, find_all
 from xfluxerr.kernels.covariance import convergences, covariances
 from xfluxerr.kernels.quality import BlockFlag
-from xfluxerr.methods._raw import Lags, PerSite, Plan
+from xfluxerr.methods._lags import Lags
+from xfluxerr.methods._raw import Plan
+from xfluxerr.methods._tower import PerSite
 
 
 class _Scalar(NamedTuple):
@@ -103,21 +105,12 @@ def covariance_error(
     >>> print(f"{result.w_ts_covariance_error.mean():.2g} {raw.w_ts_true_error:.2g}")
     0.012 0.012
     """
-    plan = Plan.start(
-        ds,
-        block=block,
-        offset=offset,
-        rotate=rotate,
-        detrend=detrend,
-        despike=despike,
-        min_coverage=min_coverage,
-    )
-    also = [also] if isinstance(also, str) else list(also)
+    plan = Plan.start(ds, block, offset, rotate, detrend, despike, min_coverage)
     plan.choose(method, also, window, confidence, seed)
     scalars = _add_scalars(plan, variables, w, lag)
     plan.add_height(height, displacement)
     fields = {
-        key: plan.estimates(key, also, each.factor)
+        key: plan.estimates(key, each.factor)
         | {name: Field(key, name) for name in ("count", "timescale", "lag")}
         for key, each in scalars.items()
     }
@@ -186,15 +179,7 @@ def window_convergence(
     >>> bool(short < 0.7 * long)
     True
     """
-    plan = Plan.start(
-        ds,
-        block=block,
-        offset=offset,
-        rotate=rotate,
-        detrend=detrend,
-        despike=despike,
-        min_coverage=min_coverage,
-    )
+    plan = Plan.start(ds, block, offset, rotate, detrend, despike, min_coverage)
     listed = (
         list(windows)
         if isinstance(windows, Iterable) and not isinstance(windows, str)

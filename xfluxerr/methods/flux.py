@@ -17,7 +17,9 @@ from xfluxerr.kernels.air import PRESSURES, standard_pressure
 from xfluxerr.kernels.flux import GAS_FLUXES, Gas, fluxes
 from xfluxerr.methods._amounts import number, per_variable
 from xfluxerr.methods._gases import add_gases
-from xfluxerr.methods._raw import Lags, PerSite, Plan, lookup, per_site
+from xfluxerr.methods._lags import Lags
+from xfluxerr.methods._raw import Plan
+from xfluxerr.methods._tower import PerSite, per_site, usual
 
 # Long name, units and standard name.
 _FLUXES = {
@@ -99,16 +101,7 @@ def flux_error(
     """
     for name, stated in per_variable(ds, units or {}, "units").items():
         ds = ds.assign({name: ds[name].assign_attrs(units=stated)})
-    plan = Plan.start(
-        ds,
-        block=block,
-        offset=offset,
-        rotate=rotate,
-        detrend=detrend,
-        despike=despike,
-        min_coverage=min_coverage,
-    )
-    also = [also] if isinstance(also, str) else list(also)
+    plan = Plan.start(ds, block, offset, rotate, detrend, despike, min_coverage)
     plan.choose(method, also, window, confidence, seed)
     notes: list[str] = []
     gases = _add_inputs(plan, w, measure, pressure, notes)
@@ -118,7 +111,7 @@ def flux_error(
     sonic, windy = "ts" in plan.rows, "u" in plan.rows
     possible = {"H": sonic, "TAU": sonic and windy, "USTAR": windy}
     names = [name for name in _FLUXES if possible.get(name, name in of_gas)]
-    fields = {name: plan.estimates(name, also) for name in names}
+    fields = {name: plan.estimates(name) for name in names}
     for name in of_gas:
         fields[name]["lag"] = Field(name, "lag")
     if possible["TAU"]:
@@ -167,13 +160,13 @@ def _add_inputs(
     wind = plan.needed("w", "flux_error") if w == "w" else find(ds, w, "w")
     conversion_of(wind, "m s-1")
     plan.add_wind(wind)
-    horizontal = {name: lookup(ds, name) for name in "uv"}
+    horizontal = {name: usual(ds, name) for name in "uv"}
     if all(each is not None for each in horizontal.values()):
         for name in "uv":
             plan.add(name, plan.needed(name, "USTAR"), "m s-1")
     plan.add("w", wind, "m s-1")
-    if "u" in plan.rows and lookup(ds, "ts") is None:
-        if any(lookup(ds, name) is not None for name in GAS_FLUXES):
+    if "u" in plan.rows and usual(ds, "ts") is None:
+        if any(usual(ds, name) is not None for name in GAS_FLUXES):
             notes.append("There is no sonic temperature 'ts', so no air density and no gas flux.")
         return {}
     plan.add("ts", plan.needed("ts", "flux_error"), "K")
@@ -191,7 +184,7 @@ def _add_pressure(plan: Plan, given: PerSite | None, notes: list[str]) -> None:
     altitude = per_site(ds, "altitude", "altitude", "m").fillna(0) if located else xr.DataArray(0.0)
     plan.rows["assumed_pressure"] = Row(standard_pressure(altitude.clip(-500, 9000)))
     variable = (
-        lookup(ds, "pressure")
+        usual(ds, "pressure")
         if given is None
         else find(ds, given, "pressure")
         if isinstance(given, str)

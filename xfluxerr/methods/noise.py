@@ -11,7 +11,8 @@ from xfluxerr.cf.units import difference_units, product, units_of
 from xfluxerr.cf.variables import Names, find, find_all
 from xfluxerr.kernels.noise import NoiseFlag, noises
 from xfluxerr.methods._amounts import number, per_variable
-from xfluxerr.methods._raw import Plan, lookup
+from xfluxerr.methods._raw import Plan
+from xfluxerr.methods._tower import usual
 
 
 def noise_error(
@@ -57,17 +58,9 @@ def noise_error(
     >>> print(f"{raw.fluxerr.noise_error('co2').co2_noise.mean():.1f} {raw.co2_true_noise:.1f}")
     1.8 1.8
     """
-    plan = Plan.start(
-        ds,
-        block=block,
-        offset=offset,
-        rotate=False,
-        detrend=detrend,
-        despike=despike,
-        min_coverage=min_coverage,
-    )
+    plan = Plan.start(ds, block, offset, False, detrend, despike, min_coverage)
     scalars = {f"scalar{at}": each for at, each in enumerate(find_all(ds, variables))}
-    wind = None if w is None else lookup(ds, w) if w == "w" else find(ds, w, "w")
+    wind = None if w is None else usual(ds, w) if w == "w" else find(ds, w, "w")
     series = scalars if wind is None else {**scalars, "w": wind}
     for key, variable in series.items():
         plan.add(key, variable)
