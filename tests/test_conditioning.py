@@ -117,6 +117,19 @@ def test_samples_change_only_as_told(ds):
     assert flagged(result.w_co2_covariance_flag, "skewness")
 
 
+def test_despiking_masks_a_sensor_that_drops_to_one_reading(ds):
+    ds.ts[5000:5100] = 0
+    counts = ds.fluxerr.covariance_error("ts", despike=True).w_ts_covariance_count
+    assert counts.values.tolist() == [17900, 18000, 18000]
+
+
+def test_a_lag_does_not_count_scattered_gaps_twice():
+    ds = simulate.turbulence(blocks=1, missing=0.07)
+    result = ds.fluxerr.covariance_error("ts", lag="0.5s")
+    assert result.w_ts_covariance_count < 0.9 * 18000
+    assert result.w_ts_covariance_error > 0
+
+
 def test_despiking_keeps_turbulence_and_plumes(ds):
     ds.co2[5000:5040] += 100 * np.hanning(40)
     result = ds.fluxerr.covariance_error(["co2", "ts"], despike=True, rotate=True)
@@ -126,7 +139,12 @@ def test_despiking_keeps_turbulence_and_plumes(ds):
 
 @pytest.mark.parametrize(
     ("name", "value", "meaning"),
-    [("co2", 400.1, "stuck_sensor"), ("w", 0.1, "stuck_sensor"), ("co2", np.nan, "too_few_data")],
+    [
+        ("co2", 400.1, "stuck_sensor"),
+        ("w", 0.1, "stuck_sensor"),
+        ("co2", np.nan, "too_few_data"),
+        ("co2", np.arange(18000) * 1e-170, "stuck_sensor"),
+    ],
 )
 def test_a_dead_sensor_gives_nan_and_a_flag(ds, name, value, meaning):
     options = {

@@ -144,6 +144,23 @@ def test_height_may_vary_by_site_or_come_from_the_data():
     np.testing.assert_allclose(errors(stated.chunk(site=1)), expected)
 
 
+def test_a_slow_analyser_on_a_fast_grid_equals_its_own_grid(block):
+    options = {"min_coverage": 0.05, "also": "wienhold"}
+    sparse = block.assign(ts=block.ts.where(np.arange(18000) % 10 == 0))
+    found, slow = (
+        each.fluxerr.covariance_error("ts", **options) for each in (sparse, block.thin(10))
+    )
+    for name in ("w_ts_covariance_error", "w_ts_detection_limit"):
+        assert one(found, name) == pytest.approx(one(slow, name), rel=0.01)
+
+
+def test_the_interval_does_not_shrink_with_the_window(block):
+    short, usual = (block.fluxerr.covariance_error("ts", window=each) for each in ("5s", "200s"))
+    assert one(short, "w_ts_covariance_upper") == pytest.approx(one(usual, "w_ts_covariance_upper"))
+    with pytest.warns(xfluxerr.AssumptionWarning, match="over a third of the block"):
+        block.fluxerr.covariance_error("ts", block="5min")
+
+
 def test_light_wind_is_flagged(block):
     result = block.fluxerr.covariance_error("ts", also=["salesky", "wienhold_original"], height=90)
     assert flagged(result.w_ts_covariance_flag, "light_wind")

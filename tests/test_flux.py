@@ -96,6 +96,30 @@ def test_lagged_gases_are_corrected_with_the_air_they_came_from(air, kind):
     assert result.FC_lag.item() == pytest.approx(0.7)
 
 
+def test_a_wet_gas_from_another_analyser_meets_its_own_vapour(air):
+    ds = measured(air, "wet")
+    ds["ch4"] = (ds.co2 * 5).roll(time=80).assign_attrs(ds.co2.attrs, units="ppb")
+    result = ds.fluxerr.flux_error(**{**PLAIN, "lag": {"ch4": "8s"}})
+    assert result.FCH4.item() == pytest.approx(5 * air[-1]["FC"], rel=0.01)
+
+
+def test_faults_of_the_cells_sensors_stay_out(air):
+    ds = measured(air, "cell")
+    wrong = ds.fluxerr.flux_error(units={"cell_pressure": "bar"})
+    assert np.isnan(wrong.LE)
+    assert flagged(wrong.LE_flag, "implausible_mean")
+    ds.cell_pressure[500] = 8
+    result = ds.fluxerr.flux_error(**PLAIN)
+    assert result.FC.item() == pytest.approx(air[-1]["FC"], rel=0.002)
+    assert flagged(result.FC_flag, "wild_value")
+
+
+def test_inputs_are_found_in_any_case_or_by_standard_name(air):
+    ds = measured(air, "dry").rename(h2o="H2O", ts="Ts", co2="x")
+    ds.x.attrs["standard_name"] = "mole_fraction_of_carbon_dioxide_in_dry_air"
+    assert values(ds.fluxerr.flux_error(**PLAIN), air[-1]) == pytest.approx(air[-1], rel=1e-4)
+
+
 def test_a_weak_vapour_flux_takes_the_lag_of_co2(air):
     ds, rng = measured(air, "dry"), np.random.default_rng(0)
     ds.w[:] = rng.normal(size=18000)
@@ -150,6 +174,8 @@ def test_a_correction_scales_the_flux_and_its_errors(air):
     for flux, factor in {"FC": 1.2, "LE": 1.5, "H": 1}.items():
         for name in (flux, f"{flux}_error", f"{flux}_upper"):
             assert result[name].item() == pytest.approx(factor * base[name].item())
+    unknown = ds.fluxerr.flux_error(correction={"FC": base.FC * np.nan})
+    assert flagged(unknown.FC_flag, "too_few_data")
 
 
 def test_assumptions_are_said_and_recorded(air):
@@ -188,6 +214,7 @@ def test_bad_input_is_named(air):
         (ds, {"measure": "open"}, "measure='open' is unknown"),
         (ds.drop_vars("cell_pressure"), {}, "needs the variable 'cell_pressure'"),
         (ds, {"pressure": 950}, "Give it in kPa"),
+        (ds.expand_dims(site=["a", "b"]), {"pressure": {"a": 95, "b": 950}}, "Give it in kPa"),
         (ds, {"correction": {"NEE": 1.1}}, "not among these fluxes"),
         (ds, {"correction": {"FC": 0}}, "above zero"),
     ]:

@@ -1,5 +1,7 @@
 """What is done to a block's samples before their covariance: despike, rotate, detrend."""
 
+import math
+
 import numpy as np
 
 from xfluxerr.kernels.lagged import dot
@@ -8,7 +10,7 @@ from xfluxerr.kernels.quality import BlockFlag, stuck_runs
 DETRENDS = ("mean", "linear", "autoregressive")
 _MEMORY = 200.0  # s, of the autoregressive trend
 _STEEP = np.radians(15)
-_HUGE = 1e100  # beyond this, squares overflow
+_HUGE = 1e100  # beyond this, squares overflow; below its inverse, they vanish
 _SPIKE_REACH = 0.25  # s to each side
 # In robust standard deviations: a spike, a fault of any length, and a number that is no reading.
 _SPIKE, _FAULT, _WILD = 6, 1e3, 1e6
@@ -27,7 +29,7 @@ def screen(row: np.ndarray, seconds: float, despike: bool) -> tuple[int, bool]:
             wild |= abs(row - middle) > _WILD * spread
         row[wild] = np.nan
         flags |= BlockFlag.WILD_VALUE * bool(wild.any())
-        if np.fmin.reduce(row) == np.fmax.reduce(row):
+        if np.fmax.reduce(row) - np.fmin.reduce(row) < 1 / _HUGE:
             return flags | BlockFlag.STUCK_SENSOR, True
     for start, end in stuck_runs(row, seconds):
         flags |= BlockFlag.STUCK_SENSOR
@@ -46,7 +48,11 @@ def _is_tame(row: np.ndarray) -> bool:
     if len(probes) < 8:
         return False
     span = float(np.fmax.reduce(row)) - float(np.fmin.reduce(row))
-    return span < min(_HUGE, _FAULT * (probes[len(probes) * 3 // 4] - probes[len(probes) // 4]))
+    return (
+        1 / _HUGE
+        < span
+        < min(_HUGE, _FAULT * (probes[len(probes) * 3 // 4] - probes[len(probes) // 4]))
+    )
 
 
 def _spikes(row: np.ndarray, seconds: float) -> np.ndarray:
@@ -57,12 +63,24 @@ def _spikes(row: np.ndarray, seconds: float) -> np.ndarray:
     odd = np.flatnonzero(
         (row > middle + _SPIKE / 2 * spread) | (row < middle - _SPIKE / 2 * spread)
     )
-    reach = max(round(_SPIKE_REACH / seconds), 3)
+    reach = math.ceil(_SPIKE_REACH / seconds - 1e-9)
     places = odd[:, None] + np.arange(-reach, reach + 1)
     near = np.where((places >= 0) & (places < row.size), row.take(places, mode="clip"), np.nan)
     near = np.sort(np.where(np.isnan(near), middle, near), axis=1)
     spiky = abs(row[odd] - near[:, reach]) > _SPIKE * spread
-    return odd[spiky | (abs(row[odd] - middle) > _FAULT * spread)]
+    spiky |= abs(row[odd] - middle) > _FAULT * spread
+    if odd.size > reach:
+        spiky |= _plateaus(row, odd, _SPIKE * spread)
+    return odd[spiky]
+
+
+def _plateaus(row: np.ndarray, odd: np.ndarray, jump: float) -> np.ndarray:
+    """Which ``odd`` samples lie in a run of one reading, a jump away from both neighbours."""
+    starts = np.flatnonzero(np.diff(odd, prepend=-2) > 1)
+    lengths, values = np.diff(starts, append=odd.size), row[odd]
+    level = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
+    sides = row.take([odd[starts] - 1, odd[starts] + lengths], mode="wrap")
+    return np.repeat(level & (np.fmin(*abs(sides - values[starts])) > jump), lengths)
 
 
 def _robust(row: np.ndarray) -> tuple[float, float]:

@@ -51,6 +51,7 @@ class Block:
         self.setting = Setting(recipe.window, recipe.eddypro, recipe.seed)
         self.flags: dict[str, int] = {}
         self.lags: dict[str, int] = {}
+        self._unpaired: dict[str, int] = {}  # by a shift; they still count as coverage
         self.constant: set[str] = set()  # still known once rotation or conversion has hidden it
         self.absent = {
             name for name, row in samples.items() if math.isnan(row[0]) and np.isnan(row).all()
@@ -111,7 +112,13 @@ class Block:
                 found = self.lags.get(lag.like, lag.nominal)
                 self.flags[name] |= (lag.shortest < lag.longest) * BlockFlag.NOMINAL_LAG
             self.lags[name] = found
-            self.samples[name] = shifted(self.samples[name], found)
+            if found:
+                absent = np.isnan(self.samples["w"])
+                moved = shifted(self.samples[name], found)
+                before, after = (
+                    np.count_nonzero(absent | np.isnan(row)) for row in (self.samples[name], moved)
+                )
+                self.samples[name], self._unpaired[name] = moved, max(int(after - before), 0)
 
     def pairs(
         self, names: Sequence[str], records: dict[str, Record], first: str = "w"
@@ -128,7 +135,8 @@ class Block:
             gaps |= absent
             count = self.size - int(np.count_nonzero(gaps))
             flag = self.flags[first] | self.flags[name]
-            if count < max(FEWEST, self.recipe.min_coverage * self.size - 1e-9):
+            covered = count + self._unpaired.get(name, 0)
+            if count < FEWEST or covered < self.recipe.min_coverage * self.size - 1e-9:
                 empty = {first, name} <= self.absent
                 flag = BlockFlag.TOO_FEW_DATA | (BlockFlag.NO_SAMPLES if empty else flag)
             elif any(
@@ -220,7 +228,9 @@ def _varies(row: np.ndarray, gaps: np.ndarray) -> bool:
 
 
 def _estimate(pairs: Pairs, setting: Setting, recipe: Recipe) -> Iterator[Record]:
-    ends = interval(pairs, pairs.steps(recipe.window), recipe.confidence)
+    # The interval holds only with a taper that is long for the eddies and short for the block.
+    reach = min(pairs.steps(max(recipe.window, Recipe.window)), pairs.size // 6)
+    ends = interval(pairs, reach, recipe.confidence)
     flags = statistical_flags(pairs)
     estimates = {method: METHODS[method](pairs, setting) for method in recipe.methods}
     timescale = pairs.timescale(estimates[recipe.methods[0]][0])

@@ -18,6 +18,7 @@ GAS_FLUXES = {"co2": "FC", "h2o": "LE", "ch4": "FCH4", "n2o": "FN2O"}
 _PER_MOLE = {"co2": 1e6, "ch4": 1e9, "n2o": 1e9}
 _SONIC = 0.32  # Ts = T (1 + 0.32 e/p)
 _TEMPERATURES = (180.0, 360.0)
+_CELL_STEADINESS = 0.1  # no cell's air changes its density by more within a block
 _PLAUSIBLE = {"h2o": (-2e-3, 0.1), "co2": (1e-4, 1e-2), "ch4": (5e-7, 5e-4), "n2o": (1e-7, 3e-5)}
 _MOIST = air.MOLAR_MASS["h2o"] / air.DRY_AIR
 _NOT_SCALED = ("count", "flag", "lag", "timescale")
@@ -73,7 +74,7 @@ def fluxes(
         results["TAU"] = _scaled(records["stress"], density * along)
     for record in results.values():
         if not record["flag"] & BlockFlag.NO_SAMPLES:
-            record["flag"] |= assumed
+            record["flag"] |= assumed | ("ts" in block.constant) * BlockFlag.STUCK_SENSOR
             if np.isnan(density):  # without a temperature there is no density
                 record["flag"] |= BlockFlag.TOO_FEW_DATA | block.flags["ts"]
     if windy:
@@ -114,8 +115,9 @@ def _convert(
     """Align the gases and make them dry mole fractions; add the air temperature as ``air``.
 
     Returns the mean air temperature and the mean dry mole fraction of water vapour.
-    Air in a cell is diluted by the vapour that is in the cell with it, so that comes before
-    the shift. Open air expands with the temperature that the sonic saw, so that comes after.
+    CO2 in a cell is diluted by the vapour that is in the cell with it, so that comes before
+    the shift. Other gases may have an analyser of their own, and open air expands with the
+    temperature that the sonic saw, so those come after.
     """
     samples, flags = block.samples, block.flags
     sonic = samples["ts"]
@@ -123,15 +125,15 @@ def _convert(
     pending = {name: gas for name, gas in gases.items() if gas.measure != "dry_mole_fraction"}
     for name, gas in pending.items():
         if gas.measure == "cell_density":
-            sound = (cell[0] > _TEMPERATURES[0]) & (cell[0] < 400) & (cell[1] > 0)
-            samples[name] *= np.where(sound, air.GAS_CONSTANT * cell[0] / cell[1], np.nan)
+            volume, raised = _molar_volume(*cell)
+            samples[name] *= volume
+            flags[name] |= raised
     in_cell = [name for name, gas in pending.items() if gas.measure != "open_path_density"]
     if "h2o" in in_cell:
         samples["h2o"] /= 1 - samples["h2o"] * (_MOIST if gases["h2o"].by_mass else 1)
         del pending["h2o"]
-    if "h2o" in gases and "h2o" not in pending:
-        for name in set(in_cell) - {"h2o"}:
-            _undilute(block, name, pending.pop(name))
+    if "co2" in in_cell and "h2o" in gases and "h2o" not in pending:
+        _undilute(block, "co2", pending.pop("co2"))
     block.align(list(gases))
     if pending.pop("h2o", None):
         apparent = samples["h2o"] * sonic * (air.GAS_CONSTANT / pressure)
@@ -152,6 +154,18 @@ def _convert(
         if _implausible(samples[name], name):
             flags[name] |= BlockFlag.IMPLAUSIBLE_MEAN
     return float(means(samples["air"])[0]), float(np.mean(vapour))
+
+
+def _molar_volume(temperature: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, int]:
+    """That of the air in a cell, without the samples of a faulty sensor; and flags."""
+    volume = air.GAS_CONSTANT * temperature / pressure
+    known = ~np.isnan(volume)
+    sound = (temperature > _TEMPERATURES[0]) & (temperature < _TEMPERATURES[1])
+    sound &= (pressure > 0) & (pressure < 1e3 * air.PRESSURES[1])
+    if not sound.any():
+        return volume * np.nan, BlockFlag.IMPLAUSIBLE_MEAN * bool(known.any())
+    sound &= abs(volume / np.median(volume[sound]) - 1) < _CELL_STEADINESS
+    return np.where(sound, volume, np.nan), BlockFlag.WILD_VALUE * bool((known & ~sound).any())
 
 
 def _keep_within(row: np.ndarray, limits: tuple[float, float], block: Block, name: str) -> None:

@@ -25,6 +25,7 @@ class NoiseFlag(IntFlag):
     HIGH_SNR = auto()
     NEGATIVE_VARIANCE = auto()
     REPEATED_SAMPLES = auto()
+    NO_WIND = auto()
 
 
 _INHERITED = {
@@ -56,6 +57,8 @@ def noises(
                 if counted:
                     variance += wind["noise"] ** 2 * max(own["spread"] ** 2 - own["noise"] ** 2, 0)
                 own["flux_error"] = np.sqrt(variance / count)
+            elif "noise" in own:
+                own["flag"] |= NoiseFlag.NO_WIND
     return records
 
 

@@ -17,6 +17,7 @@ DETECTION = 3  # the detection limit, in errors by ``wienhold``
 FAR_SPACING = 10.0  # s
 _EDDYPRO_REACH = 10.0  # s
 _SHUFFLES = 20
+_NEAR_LAGS = 20
 _WIDTHS = 20
 
 Estimate = tuple[np.ndarray, np.ndarray | int]
@@ -178,10 +179,11 @@ def _scatter(sums: np.ndarray, counts: np.ndarray, full: np.ndarray, pairs: Pair
         return np.full_like(pairs.scale, np.nan)
     covariances, share = sums[:, used] / counts[used], (counts / full)[used]
     # A long gap costs a far lag more pairs than it costs the flux itself.
-    near = pairs.counts(min(10, pairs.size - 1))
-    usual = near[1:].sum() / (pairs.size - np.arange(1, near.size)).sum()
+    near = pairs.counts(min(_NEAR_LAGS, pairs.size - 1))
+    lags = np.flatnonzero(near)[1:]  # a slow analyser on a fast grid has pairs at few lags
+    usual = np.mean(near[lags] / (pairs.size - lags)) if lags.size else share.mean()
     about = covariances - (covariances @ share / share.sum())[:, None]
-    return about**2 @ share / (used.sum() * (usual or share.mean()))
+    return about**2 @ share / (used.sum() * usual)
 
 
 METHODS: dict[str, Callable[[Pairs, Setting], Estimate]] = {

@@ -42,8 +42,6 @@ def peak_lags(pairs: Pairs, lag: Lag) -> Iterator[int | None]:
 
 def shifted(row: np.ndarray, lag: int) -> np.ndarray:
     """``row`` moved earlier by ``lag`` samples, with NaN where it has none."""
-    if lag == 0:
-        return row
     moved = np.roll(row, -lag)
     moved[slice(-lag, None) if lag > 0 else slice(-lag)] = np.nan
     return moved

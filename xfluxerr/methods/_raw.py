@@ -110,6 +110,11 @@ class Plan:
         seconds = (
             min(Recipe.window, self.blocks.length / SECOND) if eddypro else self.window(window)
         )
+        if not eddypro and 3 * seconds * SECOND > self.blocks.length:
+            assume(
+                f"window={window!r} is over a third of the block, which makes the errors too "
+                "large. A ninth of the block is usual."
+            )
         methods = tuple(dict.fromkeys([method, *self.also]))
         self.recipe = replace(
             self.recipe,

@@ -19,8 +19,9 @@ _STANDARD_NAMES = {
     "pressure": ("air_pressure", "surface_air_pressure"),
     **{
         gas: tuple(
-            f"{kind}_of_{name}_in_air"
+            f"{kind}_of_{name}_in_{air}"
             for kind in ("mole_fraction", "mole_concentration", "mass_concentration")
+            for air in ("dry_air", "air")
         )
         for gas, name in {
             "co2": "carbon_dioxide",
@@ -33,9 +34,10 @@ _STANDARD_NAMES = {
 
 
 def usual(ds: xr.Dataset, name: str) -> xr.DataArray | None:
-    """The variable that readers call ``name``, or else the one with its standard name."""
-    if name in ds.variables:
-        return find(ds, name)
+    """The variable that readers call ``name``, in any case, or else the one with its standard name."""
+    alike = [str(each) for each in ds.data_vars if str(each).lower() == name]
+    if name in ds.variables or len(alike) == 1:
+        return find(ds, name if name in ds.variables else alike[0])
     known = (each for each in _STANDARD_NAMES.get(name, ()) if with_standard_name(ds, each))
     return next((find(ds, each) for each in known), None)
 

@@ -15,6 +15,7 @@ from xfluxerr.cf.units import conversion_of
 from xfluxerr.cf.variables import Names, find
 from xfluxerr.kernels.air import PRESSURES, standard_pressure
 from xfluxerr.kernels.flux import GAS_FLUXES, Gas, fluxes
+from xfluxerr.kernels.quality import BlockFlag
 from xfluxerr.methods._amounts import number, per_variable
 from xfluxerr.methods._gases import add_gases
 from xfluxerr.methods._lags import Lags
@@ -134,6 +135,8 @@ def flux_error(
             own = {
                 key: each if key in ("flag", "lag") else each * factor for key, each in own.items()
             }
+            if not isinstance(factor, float):
+                own["flag"] = own["flag"] | factor.isnull() * BlockFlag.TOO_FEW_DATA.value
             attrs["correction"] = f"{factor:g}" if isinstance(factor, float) else "varies"
         plan.describe(out, name, own, what, flux_units, standard_name=standard_name, **attrs)
         if gas:
@@ -195,7 +198,7 @@ def _add_pressure(plan: Plan, given: PerSite | None, notes: list[str]) -> None:
         plan.settings["pressure"] = str(variable.name)
     elif given is not None:
         value = per_site(ds, given, "pressure", "kPa")
-        if value.chunks is None and not ((value > PRESSURES[0]) & (value < PRESSURES[1])).any():
+        if value.chunks is None and ((value <= PRESSURES[0]) | (value >= PRESSURES[1])).any():
             raise InputError(
                 "pressure= is not that of air at a tower. Give it in kPa, such as 98.5."
             )
