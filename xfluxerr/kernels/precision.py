@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from enum import IntFlag
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,15 @@ class PrecisionFlag(IntFlag):
     NO_LEVEL_PART = 4
     SHORT_RECORD = 8
     COARSELY_ROUNDED = 16
+    CORRELATED_READINGS = 32
+
+
+class _Windows(NamedTuple):
+    """Each window's readings less their mean, their sum of squares, and their number."""
+
+    rows: np.ndarray
+    squares: np.ndarray
+    size: np.ndarray
 
 
 def precision(
@@ -41,21 +50,24 @@ def precision(
         return {**result, "precision": np.nan, "flag": flag}
     # The rounding step, if there is one; far below the noise if there is none.
     resolution = float(np.quantile(jumps, 0.05, method="lower"))
+    # Half the noise that second differences show; for normal noise their median size is 1.65 σ.
+    floor = np.median(np.abs(np.diff(readings, 2))) / 3.3 if readings.size > 2 else 0.0
 
-    coarse = None
+    coarse, whiteness = None, np.ones((len(lengths), 2))
     for at, length in enumerate(lengths):
-        squares, size = _windows(values, length, first)
-        counts[at] = squares.size
-        varied = squares > (resolution * 1e-3) ** 2
+        windows = _windows(values, length, first)
+        counts[at] = len(windows.rows)
+        varied = windows.squares > (resolution * 1e-3) ** 2
         if varied.sum() < _LEAST_WINDOWS:
             continue
         # Over n - 2 in place of n - 1, so that the mode of the root is σ itself.
-        scaled = squares / (size - 2)
-        mode = _mode(scaled[varied], float(size.mean()))
+        scaled = windows.squares / (windows.size - 2)
+        mode, weight = _mode(scaled[varied], float(windows.size.mean()), floor)
         if coarse is None:
             coarse = resolution > 1.25 * mode
-        modes[at] = _pooled(squares, size, mode, resolution) if coarse else mode
+        modes[at] = _pooled(windows, mode, resolution) if coarse else mode
         quantiles[at] = np.quantile(np.sqrt(scaled), PROBABILITIES)
+        whiteness[at] = _whiteness(_Windows(*(each[varied] for each in windows)), weight)
 
     known = np.flatnonzero(~np.isnan(modes))
     flag = PrecisionFlag.COARSELY_ROUNDED if coarse else PrecisionFlag(0)
@@ -68,13 +80,16 @@ def precision(
     level[run] = 1
     if readings.size < _SHORT_RECORD:
         flag |= PrecisionFlag.SHORT_RECORD
+    white, scatter = np.median(whiteness[run], axis=0)
+    if white * (1 + tolerance) ** 2 < 1 - scatter:
+        flag |= PrecisionFlag.CORRELATED_READINGS
     return {**result, "precision": np.median(modes[run]), "flag": flag}
 
 
-def _windows(values: np.ndarray, length: int, first: int) -> tuple[np.ndarray, np.ndarray]:
-    """The sum of squared deviations and the number of readings, of each window half full."""
+def _windows(values: np.ndarray, length: int, first: int) -> _Windows:
+    """The windows that are at least half full."""
     if length > 2 * values.size:
-        return np.empty(0), np.empty(0)
+        return _Windows(np.empty((0, length)), np.empty(0), np.empty(0))
     lead = first % length
     rows = np.pad(values, (lead, -(lead + values.size) % length), constant_values=np.nan)
     rows = rows.reshape(-1, length)
@@ -82,38 +97,58 @@ def _windows(values: np.ndarray, length: int, first: int) -> tuple[np.ndarray, n
     full = size >= max(LEAST_READINGS, length / 2)
     rows, size = rows[full], size[full]
     rows -= (np.nansum(rows, axis=1) / size)[:, None]
-    return np.nansum(rows**2, axis=1), size
+    return _Windows(rows, np.nansum(rows**2, axis=1), size)
 
 
-def _mode(variances: np.ndarray, size: float) -> float:
-    """The mode of the roots of ``variances``, by mean shift with a gamma-shaped kernel.
+def _mode(variances: np.ndarray, size: float, floor: float) -> tuple[float, np.ndarray]:
+    """The mode of the roots of ``variances``, and each one's weight in it, by mean shift.
 
-    For normal noise the variances are gamma distributed, and this kernel then leaves the
-    mode where it is for any width. So it can be as wide as the peak, which makes it precise.
+    For normal noise the variances are gamma distributed, and a gamma-shaped kernel then leaves
+    the mode where it is for any width. So it can be as wide as the peak, which makes it
+    precise, and wider where the windows are too few to outline one.
+
+    A few windows of a nearly stuck sensor would make the tallest peak of all, so those below
+    ``floor`` do not choose it.
     """
     centre = np.median(variances)
-    steps, number = np.unique(np.rint(np.log(variances / centre) / _GRAIN), return_counts=True)
-    logs = steps * _GRAIN
+    grains = np.rint(np.log(variances / centre) / _GRAIN)
+    steps, place, number = np.unique(grains, return_inverse=True, return_counts=True)
+    logs, shape = steps * _GRAIN, min(size - 1, variances.size) / 2
+    roots = np.exp(logs / 2)
 
     def kernel(at: float) -> np.ndarray:
         ratio = np.minimum(logs - at, 50)
-        return number * np.exp((size - 1) / 2 * (ratio + 1 - np.exp(ratio)))
+        return number * np.exp(shape * (ratio + 1 - np.exp(ratio)))
 
-    # The tallest peak is chosen on a logarithmic scale, where a few windows of a nearly
-    # stuck sensor cannot outweigh the rest.
     starts = np.quantile(logs, PROBABILITIES, weights=number, method="inverted_cdf")
-    at = max(starts, key=lambda start: kernel(start).sum())
-    roots = np.exp(logs / 2)
+    scale = (centre * roots**2 >= floor**2) / roots
+    at = max(starts, key=lambda start: (kernel(start) * scale).sum())
     for _ in range(500):
         weight = kernel(at)
         before, at = at, np.log(weight @ roots / (weight @ (1 / roots)))
         if abs(at - before) < 1e-10:
             break
-    return float(np.sqrt(centre * np.exp(at)))
+    return float(np.sqrt(centre * np.exp(at))), (weight / number)[place]
 
 
-def _pooled(squares: np.ndarray, size: np.ndarray, start: float, resolution: float) -> float:
+def _whiteness(windows: _Windows, weight: np.ndarray) -> tuple[float, float]:
+    """The uncorrelated share of these windows' variance, and that share's standard error.
+
+    Second differences keep white noise and lose smooth change. For normal noise their ratio to
+    a window's variance is independent of that variance, so the weights do not bias it.
+    """
+    bends = np.diff(windows.rows, 2) ** 2 / 6
+    share = np.nansum(bends, axis=1) * (windows.size - 1) / windows.squares
+    count = (~np.isnan(bends)).sum(axis=1)
+    total = weight @ count
+    if total < _LEAST_WINDOWS:
+        return 1.0, 1.0
+    return weight @ share / total, 4 / 3 * np.sqrt(weight**2 @ count) / total
+
+
+def _pooled(windows: _Windows, start: float, resolution: float) -> float:
     """The pooled standard deviation of the quiet windows, for readings too coarse for a mode."""
+    _, squares, size = windows
     reach = special.chdtri(np.arange(size.max()).clip(1), 1e-3)[size - 1]
     flicker = 0.26 * size * resolution**2  # readings that hop between two neighbouring values
     variance = start**2
