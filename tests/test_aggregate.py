@@ -280,3 +280,33 @@ def test_raw_samples_become_a_sum_with_the_true_error():
         result = total(form, freq="12h", error="FC_error", how="sum", units="gC m-2").isel(time=0)
         assert result["sum"] == pytest.approx(float(fluxes.FC.sum()) * 1800 * 12.011e-6)
         assert result.error / abs(result["sum"]) == pytest.approx(relative / 24**0.5, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("how", "units", "expected", "spelled"),
+    [
+        ("sum", None, 62, "g m-2"),
+        ("sum", "kgC m-2", 0.062, "kg m-2"),
+        ("mean", None, 2, "g m-2 d-1"),
+    ],
+)
+def test_daily_grams_of_carbon(how, units, expected, spelled):
+    time = pd.date_range("2024-01-01", periods=31, freq="D")
+    ds = xr.Dataset({"NEE": ("time", np.full(31, 2.0), {"units": "gC m-2 d-1"})}, {"time": time})
+    found = ds.fluxerr.aggregate("NEE", freq="MS", error=0.1, how=how, units=units)[f"NEE_{how}"]
+    assert found.item() == pytest.approx(expected)
+    assert (found.units, found.long_name) == (spelled, f"{how} of NEE as carbon")
+
+
+def test_a_sum_refuses_units_that_are_not_understood():
+    ds = noisy(days=3)
+    ds["FC"].attrs["units"] = "tea per day"
+    with pytest.raises(InputError, match="'tea per day', which is not understood"):
+        ds.fluxerr.aggregate("FC", freq="D", error=0.1, how="sum")
+
+
+def test_degrees_celsius_are_not_grams_of_carbon():
+    time = pd.date_range("2024-01-01", periods=24, freq="h")
+    ds = xr.Dataset({"TA": ("time", np.full(24, 293.15), {"units": "K"})}, {"time": time})
+    found = ds.fluxerr.aggregate("TA", freq="D", error=0.1, units="degC")
+    assert found.TA_mean.item() == pytest.approx(20)
