@@ -198,7 +198,6 @@ def test_conventions_and_units():
         ({"vapor_pressure": ("h1", "h2")}, "got wet_bulb= and vapor_pressure="),
         ({"wet_bulb": None}, "got none"),
         ({"wet_bulb": None, "vapor_pressure": ("h1", "h2")}, "'h1' is in 'degC', which cannot"),
-        ({"wet_bulb": None, "vapor_pressure": ("bare", "h2"), "errors": {}}, "'bare' has no units"),
         ({"temperature": "t1"}, "temperature='t1' must be a pair"),
         ({"temperature": ("t1", "t1"), "errors": {}}, "another input too"),
         ({"errors": {"t1": -1}}, r"errors\['t1'\] is -1"),
@@ -217,6 +216,19 @@ def test_bad_input(options, message):
     ds = station("wet_bulb", truth("wet_bulb", 0.5)).assign(bare=("time", [1, 2]))
     with pytest.raises(InputError, match=message):
         run(ds, **options)
+
+
+def test_one_row_without_units():
+    kind = "vapor_pressure"
+    now = truth(kind, 0.5)
+    ds = station(kind, now, 1).drop_attrs()
+    with pytest.warns(AssumptionWarning, match="'h1' in kPa"):
+        found = run(ds, kind)
+    assert found.LE_bowen.item() == pytest.approx(literal(kind, now)["LE"], rel=1e-3)
+    with pytest.warns(AssumptionWarning):
+        found = run(ds.assign(h1=ds.h1 * 10, h2=ds.h2 * 10), kind)
+    assert found.LE_bowen.isnull().all()
+    assert found.LE_bowen_flag.item() == 1 + 64
 
 
 @pytest.mark.parametrize("period", [None, "30min"])

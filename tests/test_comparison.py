@@ -119,3 +119,18 @@ def test_the_laegeren_analysers_as_twins(data):
     expected = difference.groupby(table.index.time).std() / np.sqrt(2)
     np.testing.assert_allclose(found[f"{first}_comparison_error"], expected, rtol=1e-6)
     assert found[f"{first}_comparison_count"].sum() == difference.count()
+
+
+def test_samples_at_uneven_times():
+    time = pd.Timestamp("2024-06-01") + pd.to_timedelta([0, 17, 1000, 1203, 90_001], "min")
+    ds = xr.Dataset({"a": ("time", [1, 2, 3, 4, 5]), "b": ("time", [0] * 5)}, {"time": time})
+    ds["time"] = ds.time + pd.to_timedelta([3, 41, 0, 29, 7], "s").values
+    found = ds.fluxerr.comparison_error("a", "b", kind="reference")
+    assert (found.a_comparison_bias, found.a_comparison_error**2) == pytest.approx((3, 2.5))
+
+
+def test_by_season_beside_merged_results():
+    ds = xfluxerr.simulate.diurnal(days=100)[["FC"]]
+    ds = ds.assign(other=ds.FC * 2).merge(ds.fluxerr.diurnal_error("FC"))
+    found = ds.fluxerr.comparison_error("FC", "other", kind="twin", by="season")
+    assert found.FC_comparison_count.values.tolist() == [92 * 48, 8 * 48]

@@ -171,3 +171,23 @@ def test_temperature_errors_are_differences_in_kelvin():
 def test_bad_arguments(options, message):
     with pytest.raises(InputError, match=message):
         simulate.diurnal(days=3).fluxerr.diurnal_error(**{"variables": "FC", **options})
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_huge_spike_harms_no_other_time_of_day(robust):
+    ds = simulate.diurnal(days=30)[["FC"]]
+    clean = ds.fluxerr.diurnal_error("FC", season=None, robust=robust)
+    ds["FC"][100] = 1e14
+    found = ds.fluxerr.diurnal_error("FC", season=None, robust=robust)
+    assert not found.FC_diurnal_flag.any()
+    np.testing.assert_array_equal(found.FC_diurnal_sigma[5:], clean.FC_diurnal_sigma[5:])
+
+
+@pytest.mark.parametrize("season", [None, "MS"])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_series_of_no_length_is_flagged(season, lazy):
+    ds = simulate.diurnal(days=2, sites=["a", "b"])[["FC"]].isel(time=slice(0))
+    found = (ds.chunk() if lazy else ds).fluxerr.diurnal_error("FC", season=season)
+    assert np.isnan(found.FC_diurnal_sigma.values.ravel()).tolist() == [True, True]
+    assert found.FC_diurnal_flag.values.ravel().tolist() == [1, 1]
+    assert found.FC_diurnal_error.sizes == ds.FC.sizes

@@ -195,3 +195,10 @@ def test_command_on_the_hesse_pyranometers(data, tmp_path, capsys):
     found = fit.SW_IN_1_1_1_periodic_amplitude.sel(period=[24, 12, 8, 8766])
     np.testing.assert_allclose(found, [1.424, 1.575, 0.868, 0.566], atol=5e-4)
     assert cf_findings(out) == []
+
+
+def test_a_series_of_no_length_is_flagged():
+    ds = xr.Dataset({"x": ("time", [])}, {"time": pd.DatetimeIndex([])})
+    found = ds.fluxerr.periodic_error("x", periods="1D")
+    assert found.x_periodic_amplitude.isnull().all()
+    assert found.x_periodic_flag.values.tolist() == [1, 1, 1]

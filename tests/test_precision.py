@@ -9,7 +9,7 @@ import xfluxerr
 from xfluxerr import InputError
 from xfluxerr.cli import main
 
-TOO_FEW, CONSTANT, NO_LEVEL, SHORT, COARSE = 1, 2, 4, 8, 16
+TOO_FEW, CONSTANT, NO_LEVEL, SHORT, COARSE, CORRELATED = 1, 2, 4, 8, 16, 32
 SIZE = 10_000
 
 
@@ -35,6 +35,27 @@ def test_noise_is_recovered_under_drift_and_plumes(seed, windows):
     assert found.x_precision == pytest.approx(0.3, rel=0.05)
     assert found.x_precision_flag == 0
     assert found.x_precision == found.x_precision_mode[found.x_precision_level == 1].median()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_record_of_nearly_all_plume_is_not_too_high_unflagged(seed):
+    found = record(x=flight(seed, plumes=300)).fluxerr.precision("x")
+    assert found.x_precision < 1.1 or found.x_precision_flag & (NO_LEVEL | CORRELATED)
+
+
+def test_the_mode_is_where_windows_lie_densest():
+    """Three windows in ten are quiet, and the others lie near 20."""
+    quiet = np.arange(SIZE) // 1000 % 4 == 0
+    values = np.random.default_rng(0).normal(size=SIZE) + ~quiet * 28 * np.sin(np.arange(SIZE) / 8)
+    found = record(x=values).fluxerr.precision("x", windows=["50s", "100s"])
+    np.testing.assert_allclose(found.x_precision_mode, 1, rtol=0.05)
+
+
+def test_a_nearly_stuck_stretch_is_not_the_mode():
+    values = flight(0)
+    values[2000:4000] = np.random.default_rng(1).normal(42, 1e-3, 2000)
+    found = record(x=values).fluxerr.precision("x")
+    np.testing.assert_allclose(found.x_precision_mode, 1, rtol=0.05)
 
 
 def test_modes_are_corrected_and_quantiles_follow_chi():
@@ -141,6 +162,14 @@ def test_combination_follows_the_formulas(weights, k):
     np.testing.assert_allclose(found.combined_error**2, variance)
     np.testing.assert_allclose(found.combined_total_uncertainty**2, bias**2 + variance)
     assert found.combined_flag.values.tolist() == [0, 2, 2, 1]
+
+
+@pytest.mark.parametrize("rows", [[0], [0, 7, 18, 41, 100]])
+def test_instruments_need_no_regular_clock(rows):
+    ds = record(a=np.full(101, 10), b=np.full(101, 20)).isel(time=rows)
+    ds["time"] = ds.time + pd.to_timedelta(np.sqrt(rows), "s").values
+    found = ds.fluxerr.combine(["a", "b"], errors={"a": 1, "b": 2})
+    xr.testing.assert_allclose(found.combined, xr.full_like(ds.a, 12, float))
 
 
 def test_exact_instruments_and_unknown_errors():

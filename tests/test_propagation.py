@@ -302,3 +302,11 @@ def test_time_bounds_are_those_of_the_result(func, hours, tmp_path):
 def test_a_name_that_is_an_axis():
     with pytest.raises(InputError, match="name='y' is also an axis"):
         record().expand_dims(y=[1]).fluxerr.propagate(lambda ds: ds.a, {"a": SensorError()})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_clock_with_a_time_zone():
+    time = pd.date_range("2024-06-01", periods=48, freq="h", tz="Etc/GMT-1")
+    ds = xr.Dataset({"a": ("time", np.ones(48))}, {"time": time})
+    found = ds.fluxerr.propagate(lambda ds: ds.a.sum(), {"a": SensorError(periodic={"1D": 1})})
+    assert found.y_periodic_error.item() == pytest.approx(0, abs=1e-6)

@@ -43,6 +43,8 @@ def seasons(
     """
     if season is None:
         return None, np.zeros(line.size, np.int32)
+    if len(line.slots) == 0:
+        return xr.Variable(dim, np.array(["NaT"], "M8[ns]")), np.zeros(line.size, np.int32)
     if isinstance(season, str) and season not in line.ds.variables:
         coordinate, edges = calendar(line, season, argument, dim)
         lengths = np.diff(edges.clip(0, line.size))

@@ -1,6 +1,7 @@
 """Durations, and the step of a series of stamps. Times here are nanoseconds."""
 
 import re
+from collections.abc import Iterable
 from datetime import timedelta
 
 import numpy as np
@@ -34,6 +35,12 @@ def duration(value: object, name: str, *, signed: bool = False) -> int:
     if parsed.value <= 0 and not signed:
         raise InputError(f"{name}={value!r} must be longer than zero.")
     return int(parsed.value)
+
+
+def durations(values: object, name: str) -> list[int]:
+    """One duration argument or several, in nanoseconds."""
+    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return [duration(value, name) for value in listed]
 
 
 def spell(nanoseconds: float) -> str:

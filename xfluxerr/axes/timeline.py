@@ -98,6 +98,8 @@ class Timeline:
                 "nearly all of them absent. Drop any wild stamps, or select one stretch."
             )
         bare = self.without_time_coords(variable)
+        if bare.size == 0:  # dask cannot apply a function to nothing
+            bare = bare.copy(data=np.empty(bare.shape, bare.dtype))
         bare = bare.expand_dims({d: self.ds.sizes[d] for d in self.dims if d not in bare.dims})
         dtype = float if numeric else variable.dtype
         return xr.apply_ufunc(
@@ -179,6 +181,23 @@ def timeline(ds: xr.Dataset) -> Timeline:
     return Timeline(ds, step, origin, int(slots[-1]) + 1, slots)
 
 
+def as_rows(ds: xr.Dataset) -> Timeline:
+    """Like ``timeline``, for work that needs no step: so stamps may be uneven, or only one.
+
+    Its ``step`` and ``origin`` mean nothing.
+    """
+    if axis.is_folded(ds) or (size := axis.labels(ds).size) == 0:
+        return timeline_or_gap(ds)
+    return Timeline(ds, 1.0, 0, size, range(size))
+
+
+def timeline_or_gap(ds: xr.Dataset) -> Timeline:
+    """Like ``timeline``, but a flat axis without stamps is one missing value, for the flags."""
+    if ds.sizes.get("time") != 0 or axis.is_folded(ds):
+        return timeline(ds)
+    return Timeline(ds, float(DAY), 0, 1, np.empty(0, np.int64))
+
+
 def declared_codes(variable: xr.DataArray) -> tuple[float, ...]:
     """Missing codes that the attributes declare and nothing has decoded."""
     declared = [np.ravel(variable.attrs.get(key, [])) for key in ("_FillValue", "missing_value")]
@@ -244,7 +263,7 @@ def _per_day(step: float) -> int:
 
 
 def _solid(slots: Slots) -> bool:
-    return bool(slots[-1] - slots[0] + 1 == len(slots))
+    return len(slots) > 0 and bool(slots[-1] - slots[0] + 1 == len(slots))
 
 
 def _spread(

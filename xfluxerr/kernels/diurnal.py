@@ -33,7 +33,8 @@ def diurnal(
     forcing = [_steps(driver, season.shape) for driver in drivers]
     for driver in forcing:
         steps[np.isnan(driver)] = np.nan
-    names = ("count", "step", "lost", "squares", "fourths", "mad", "mad_low", "mad_high")
+    names = ("count", "step", "size", "lost", "squares", "fourths", "mad", "mad_low", "mad_high")
+    sizes = np.abs(values).reshape(season.shape)
     stats = {name: np.zeros((seasons, season.shape[1])) for name in names}
     for index, days, inside in _members(season, seasons):
         sample = steps[days] if inside is None else np.where(inside, steps[days], np.nan)
@@ -44,6 +45,7 @@ def diurnal(
             design = [_centred(driver[days], absent, count)[0] for driver in forcing]
             stats["lost"][index] = _regress(residual, design, [driver[days] for driver in forcing])
         stats["count"][index] = count
+        stats["size"][index] = np.fmin.reduce(sizes[days])  # the least, which no spike can raise
         if robust:
             found = _mad(np.where(absent, np.nan, residual), count, confidence)
             stats["mad"][index], stats["mad_low"][index], stats["mad_high"][index] = found
@@ -51,7 +53,7 @@ def diurnal(
             np.square(residual, out=residual)
             stats["squares"][index] = residual.sum(axis=0)
             stats["fourths"][index] = np.einsum("dt,dt->t", residual, residual)
-    result = _finish(stats, float(np.fmax.reduce(np.abs(values))), robust, confidence)
+    result = _finish(stats, robust, confidence)
     table = np.vstack([result["sigma"], np.full(season.shape[1], np.nan)])  # row -1: no season
     by_day = (season == season[:, :1]).all()
     error = (table[season[:, 0]] if by_day else table[season, np.arange(season.shape[1])]).ravel()
@@ -116,9 +118,7 @@ def _mad(sample: np.ndarray, count: np.ndarray, confidence: float) -> tuple[np.n
     return at(distance, middle), at(distance, middle - reach), at(distance, middle + reach)
 
 
-def _finish(
-    stats: dict[str, np.ndarray], size: float, robust: bool, confidence: float
-) -> dict[str, np.ndarray]:
+def _finish(stats: dict[str, np.ndarray], robust: bool, confidence: float) -> dict[str, np.ndarray]:
     count = stats["count"]
     too_few = count - 1 - stats["lost"] < 1
     dof = np.where(too_few, 1, count - 1 - stats["lost"])
@@ -139,7 +139,9 @@ def _finish(
         kurtosis = np.maximum(weight * kurtosis + (1 - weight) * 4.5, 3)
         low, high = _interval(2 / (2 / dof + (kurtosis - 3) / n), confidence)
         lower, upper = sigma * low, sigma * high
-    constant = ~too_few & (sigma <= 1e-13 * size)
+    # Rounding errors go by the values of the season, also in a slot whose own are near zero.
+    rounded = np.fmax.reduce(stats["size"], axis=1, keepdims=True)
+    constant = ~too_few & (sigma <= 1e-13 * rounded)
     flag = too_few * DiurnalFlag.TOO_FEW_DATA + constant * DiurnalFlag.CONSTANT
     flag += (~too_few & (count < FEW_DAYS)) * DiurnalFlag.FEW_DAYS
     estimates = {"sigma": sigma, "lower": lower, "upper": upper}

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xfluxerr._errors import InputError, assume
-from xfluxerr.axes.timeline import Timeline
+from xfluxerr.axes.timeline import Timeline, declared_codes
 from xfluxerr.cf.units import conversion, convertible
 from xfluxerr.cf.variables import find
+from xfluxerr.kernels.missing import masked
 
 Amount = float | str
 
@@ -97,6 +98,18 @@ def amount(
 def constant(line: Timeline, value: float) -> xr.DataArray:
     """A series that holds one value."""
     return xr.DataArray(np.broadcast_to(float(value), line.size), dims="time")
+
+
+def without_codes(array: xr.DataArray) -> xr.DataArray:
+    """``array`` as float64 on its own axes, lazily, with NaN for missing codes."""
+    return xr.apply_ufunc(
+        masked,
+        array,
+        kwargs={"declared": declared_codes(array)},
+        dask="parallelized",
+        output_dtypes=[float],
+        keep_attrs=True,
+    )
 
 
 def not_negative(sizes: xr.DataArray, what: str) -> xr.DataArray:

@@ -8,9 +8,8 @@ import xarray as xr
 
 from xfluxerr._errors import InputError
 from xfluxerr.axes import stamps
-from xfluxerr.axes.timeline import declared_codes
-from xfluxerr.kernels.missing import masked
 from xfluxerr.kernels.propagation import Sensors, propagation, signal_size
+from xfluxerr.methods._amounts import without_codes
 
 Func = Callable[[xr.Dataset], Any]
 # A variable's sizes of error, by "systematic", "random" or a period in nanoseconds.
@@ -27,7 +26,7 @@ def time_dims(ds: xr.Dataset, name: str) -> tuple[list[Hashable], np.ndarray | N
     dated = [dim for dim in variable.dims if variable[dim].dtype.kind == "M"]
     if dated:
         dim = "time" if "time" in dated else dated[-1]
-        return [dim], variable[dim].values.astype("M8[ns]").view("i8")
+        return [dim], ds.get_index(dim).tz_localize(None).as_unit("ns").asi8
     return [dim for dim in variable.dims if dim == "time"], None
 
 
@@ -36,14 +35,7 @@ def cleaned(ds: xr.Dataset, perturbed: Sequence[str]) -> xr.Dataset:
     clean = ds.copy()
     for name, variable in ds.data_vars.items():
         if variable.dtype.kind == "f" or name in perturbed:
-            clean[name] = xr.apply_ufunc(
-                masked,
-                variable.variable,
-                kwargs={"declared": declared_codes(variable)},
-                dask="parallelized",
-                output_dtypes=[float],
-                keep_attrs=True,
-            )
+            clean[name] = without_codes(variable).variable
     return clean
 
 

@@ -13,7 +13,7 @@ from xfluxerr._errors import InputError, assume
 from xfluxerr.axes.apply import Output, apply_kernel
 from xfluxerr.axes.layout import fold
 from xfluxerr.axes.step import DAY, Duration, duration, spell
-from xfluxerr.axes.timeline import Timeline, timeline
+from xfluxerr.axes.timeline import Timeline, as_rows, timeline
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import conversion_of
 from xfluxerr.cf.variables import find
@@ -117,7 +117,7 @@ def bowen_error(
     kind, humidity = _humidity(
         wet_bulb=wet_bulb, vapor_pressure=vapor_pressure, relative_humidity=relative_humidity
     )
-    rows = timeline(ds)
+    rows = as_rows(ds) if period is None else timeline(ds)
     readings = _readings_per_period(rows, period, exchange)
     line = rows if period is None else rows.whole_days()
     named = [("net_radiation", net_radiation), ("soil_heat", soil_heat)]
@@ -225,8 +225,7 @@ def _inputs(
         seen.add(name)
         if argument not in ("soil_heat", "pressure"):
             line.require(variable)
-        # Vapour pressures in hPa and kPa are both usual, and dry air could pass for either.
-        if stated_units(variable) is None and argument != "vapor_pressure":
+        if stated_units(variable) is None:
             variable = variable.assign_attrs(units=units)
             bare.append(f"{name!r} in {units}")
         error = amount(line, errors.get(name, 0), variable, f"errors[{name!r}]", notes)

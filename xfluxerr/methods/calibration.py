@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 
 from xfluxerr._arguments import whole
 from xfluxerr._errors import InputError
-from xfluxerr.axes.timeline import declared_codes
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import units_of
-from xfluxerr.kernels.missing import masked
-from xfluxerr.methods._amounts import number, scale_to, stated_units
+from xfluxerr.methods._amounts import number, scale_to, stated_units, without_codes
 
 
 def calibration_error(
@@ -140,8 +138,7 @@ def _numbers(given: ArrayLike, argument: str) -> xr.DataArray:
     array = given if isinstance(given, xr.DataArray) else xr.DataArray(np.asarray(given))
     if array.dtype.kind not in "iuf":
         raise InputError(f"{argument}= must hold numbers, not {array.dtype} values.")
-    clean = partial(masked, declared=declared_codes(array))
-    return xr.apply_ufunc(clean, array, dask="parallelized", output_dtypes=[float], keep_attrs=True)
+    return without_codes(array)
 
 
 def _leverage(scaled: np.ndarray, inverse: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import xarray as xr
 from xfluxerr._arguments import choice
 from xfluxerr._errors import InputError
 from xfluxerr.axes.apply import Output, apply_kernel
-from xfluxerr.axes.timeline import timeline
+from xfluxerr.axes.timeline import as_rows
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import units_of
 from xfluxerr.cf.variables import Names, find_all
@@ -83,7 +83,7 @@ def combine(
     (59.0, 2.4)
     """
     result_name(name)
-    line = timeline(ds)
+    line = as_rows(ds)
     found = [line.require(variable) for variable in find_all(ds, variables)]
     names = [str(variable.name) for variable in found]
     errors = _for_each(per_variable(ds, errors, "errors", found), names, "errors")

@@ -11,7 +11,7 @@ from xfluxerr._arguments import choice
 from xfluxerr._errors import InputError
 from xfluxerr.axes.apply import Output, apply_kernel
 from xfluxerr.axes.seasons import Season, seasons
-from xfluxerr.axes.timeline import Timeline, timeline
+from xfluxerr.axes.timeline import Timeline, as_rows, timeline
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import units_of
 from xfluxerr.cf.variables import find
@@ -71,8 +71,8 @@ def comparison_error(
     0.1
     """
     choice(kind, ("reference", "twin"), "kind")
-    line = timeline(ds)
     listed = _listed(by)
+    line = as_rows(ds) if all(isinstance(each, Mapping) for each in listed) else timeline(ds)
     if any(isinstance(each, str) and each == "time_of_day" for each in listed):
         line = line.whole_days()
     groups = [group for each in listed for group in _groups(line, each)]
@@ -135,7 +135,7 @@ def _groups(line: Timeline, by: Any) -> Iterator[_Groups]:
         index = xr.DataArray(np.arange(line.size) % line.per_day, dims="time")
         yield _Groups(word, index, {word: line.time_of_day().variable})
         return
-    if word in line.ds.variables:
+    if word in line.ds.variables and set(line.ds[word].dims) & set(line.dims):
         if line.ds[word].dtype.kind == "f":
             raise InputError(
                 f"by={word!r} holds floats, so it needs bin edges: by={{{word!r}: [0, 1, 2]}}. "

@@ -9,7 +9,7 @@ from xfluxerr._arguments import fraction
 from xfluxerr._errors import InputError
 from xfluxerr.axes.apply import Output, apply_kernel
 from xfluxerr.axes.seasons import Season, seasons
-from xfluxerr.axes.timeline import timeline
+from xfluxerr.axes.timeline import timeline_or_gap
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import units_of
 from xfluxerr.cf.variables import Names, find_all
@@ -69,7 +69,7 @@ def diurnal_error(
     0.1
     """
     fraction(confidence, "confidence")
-    line = timeline(ds)
+    line = timeline_or_gap(ds)
     found = [line.require(variable) for variable in find_all(ds, variables)]
     forcing = find_all(ds, drivers, "drivers") if drivers else []
     line = line.whole_days()

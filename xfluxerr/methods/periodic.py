@@ -10,8 +10,8 @@ import xarray as xr
 from xfluxerr._arguments import whole
 from xfluxerr._errors import InputError
 from xfluxerr.axes.apply import Output, apply_kernel
-from xfluxerr.axes.step import DAY, HOUR, Duration, duration
-from xfluxerr.axes.timeline import Timeline, timeline
+from xfluxerr.axes.step import DAY, HOUR, Duration, durations
+from xfluxerr.axes.timeline import Timeline, timeline, timeline_or_gap
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import units_of
 from xfluxerr.cf.variables import Names, find_all
@@ -74,7 +74,7 @@ def periodic_error(
     (0.5, 0.2)
     """
     lengths = _lengths(periods, harmonics)
-    line = timeline(ds)
+    line = timeline_or_gap(ds)
     kernel = partial(periodic, periods=lengths, origin=line.origin, step=line.step)
     hours = np.array([float(length / HOUR) for length in lengths])
     axis = xr.Variable("period", hours, {"long_name": "period of the sinusoid", "units": "h"})
@@ -159,10 +159,7 @@ def error_spectrum(ds: xr.Dataset, variables: Names, *, reference: str | None = 
 def _lengths(periods: Duration | Iterable[Duration], harmonics: int) -> list[Fraction]:
     """Each period once, in nanoseconds: those asked for, then their harmonics."""
     whole(harmonics, "harmonics", least=1)
-    listed = (
-        periods if isinstance(periods, Iterable) and not isinstance(periods, str) else [periods]
-    )
-    bases = [duration(period, "periods") for period in listed]
+    bases = durations(periods, "periods")
     if not bases:
         raise InputError("periods= is empty. Give at least one, such as '1D'.")
     return list(dict.fromkeys(Fraction(base, k) for k in range(1, harmonics + 1) for base in bases))

@@ -9,7 +9,7 @@ import xarray as xr
 from xfluxerr._arguments import fraction
 from xfluxerr._errors import InputError
 from xfluxerr.axes.apply import Output, apply_kernel
-from xfluxerr.axes.step import Duration, duration, spell
+from xfluxerr.axes.step import Duration, durations, spell
 from xfluxerr.axes.timeline import Timeline, timeline
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import units_of
@@ -92,10 +92,7 @@ def _lengths(line: Timeline, windows: Iterable[Duration] | None) -> list[int]:
     """The windows in whole steps, each once, rising."""
     if windows is None:
         return list(_DEFAULT_STEPS)
-    listed = (
-        windows if isinstance(windows, Iterable) and not isinstance(windows, str) else [windows]
-    )
-    lengths = sorted({round(duration(window, "windows") / line.step) for window in listed})
+    lengths = sorted({round(window / line.step) for window in durations(windows, "windows")})
     if lengths and lengths[0] < kernel.LEAST_READINGS:
         raise InputError(
             f"windows= has one that is too short for a step of {spell(line.step)}. "

@@ -23,6 +23,7 @@ from xfluxerr.methods._amounts import (
     result_name,
     scale_to,
     stated_units,
+    without_codes,
 )
 from xfluxerr.methods._trials import Func, Sizes, call, cleaned, run_trials, time_dims
 from xfluxerr.methods.sensor import SensorError, Size
@@ -168,7 +169,7 @@ def _size(
                 f"{what} varies along {dim!r}, but not over the same labels as {like.name!r}. "
                 "Select the ones that apply."
             )
-    return not_negative(cleaned(size.to_dataset(name="size"), ["size"])["size"], what) * factor
+    return not_negative(without_codes(size), what) * factor
 
 
 def _parts(

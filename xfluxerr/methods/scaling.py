@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xfluxerr.axes.apply import Output, apply_kernel
-from xfluxerr.axes.timeline import timeline
+from xfluxerr.axes.timeline import as_rows
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import units_of
 from xfluxerr.cf.variables import Names, find, find_all
@@ -45,7 +45,7 @@ def error_scaling(ds: xr.Dataset, variable: str, *, error: Names) -> xr.Dataset:
     >>> round(float(ds.fluxerr.error_scaling("FC", error="FC_error").FC_error_slope), 2)
     0.14
     """
-    line = timeline(ds)
+    line = as_rows(ds)
     flux = line.require(find(ds, variable, "variable"))
     out = Results(ds, "Error against flux size", "bisquare_regression", ["rannik"], flux=flux.name)
     for each in find_all(ds, error, "error"):
