@@ -61,6 +61,7 @@ def test_chunked_stores_give_the_same_fluxes(client, sites, expected, tmp_path, 
     xr.testing.assert_equal(found, expected)
 
 
+@pytest.mark.filterwarnings("ignore:The specified chunks separate")
 def test_repeated_writes_do_not_deadlock(client, tmp_path):
     ds = xfluxerr.simulate.diurnal(days=40, sites=list("abcd"))
     path = tmp_path / "sites.nc"

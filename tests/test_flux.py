@@ -259,6 +259,7 @@ def test_wrong_units_and_dropouts_are_flagged(air):
     assert flagged(result.FC_flag, "spikes_removed")
 
 
+@pytest.mark.filterwarnings("ignore::xfluxerr.AssumptionWarning")
 def test_an_open_path_matches_eddypro(data):
     ds = xfluxerr.open_dataset(data / "raw" / "toa5")
     result = ds.fluxerr.flux_error(offset="15min", pressure=101.3, lag=None, despike=False)
@@ -266,6 +267,7 @@ def test_an_open_path_matches_eddypro(data):
     assert values(result, expected) == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::xfluxerr.AssumptionWarning")
 def test_a_closed_path_matches_the_stations_own_run(data):
     ds = xfluxerr.open_dataset(data / "raw" / "de-hoh", rate=20, start="2019-07-30 11:30")
     theirs = pd.read_csv(

@@ -120,7 +120,7 @@ class Blocks:
                 places[field[:2]] = slice(width, width + field.along[1]) if field.along else width
                 width += field.along[1] if field.along else 1
         run = partial(run_blocks, kernel, readings, places, width, tuple(dims[: -len(line.dims)]))
-        variables = [each.variable for each in given]
+        variables = [each.variable.to_base_variable() for each in given]
         if any(each.chunks for each in variables):
             stacked = self._lazily(run, variables, dims, width, len(listed))
         else:

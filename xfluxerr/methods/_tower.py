@@ -34,7 +34,7 @@ _STANDARD_NAMES = {
 
 
 def usual(ds: xr.Dataset, name: str) -> xr.DataArray | None:
-    """The variable that readers call ``name``, in any case, or else the one with its standard name."""
+    """The variable called ``name``, in any case, or else the one with its standard name."""
     alike = [str(each) for each in ds.data_vars if str(each).lower() == name]
     if name in ds.variables or len(alike) == 1:
         return find(ds, name if name in ds.variables else alike[0])
