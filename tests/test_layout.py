@@ -56,3 +56,9 @@ def test_bounds_move_end_stamps_to_starts():
 def test_a_step_must_divide_a_day():
     with pytest.raises(InputError, match="does not divide a day"):
         numbered(pd.date_range("2024", periods=9, freq="7min")).fluxerr.fold()
+
+
+def test_summer_time_is_refused_with_its_remedy():
+    stamps = pd.date_range("2024-10-26", periods=99, freq="30min", tz="Europe/Zurich")
+    with pytest.raises(InputError, match="fixed offset"):
+        xr.Dataset(coords={"time": stamps}).fluxerr.fold()

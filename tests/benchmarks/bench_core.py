@@ -48,12 +48,12 @@ def flux(folder):
         )
 
 
-def diurnal():
+def diurnal(missing):
     sites = [f"site{number}" for number in range(100)]
-    ds = xfluxerr.simulate.diurnal(days=3652, missing=0.3, sites=sites)[["FC"]]
+    ds = xfluxerr.simulate.diurnal(days=3652, missing=missing, sites=sites)[["FC"]]
     values = ds.FC.values
     compare(
-        "diurnal_error, a site's ten years, against nanstd(diff(x))",
+        f"diurnal_error, a site's ten years with {missing:.0%} gaps, against nanstd(diff(x))",
         lambda: ds.fluxerr.diurnal_error("FC"),
         lambda: np.nanstd(np.diff(values)),
         len(sites),
@@ -62,6 +62,7 @@ def diurnal():
 
 if __name__ == "__main__":
     covariance()
-    diurnal()
+    diurnal(0)
+    diurnal(0.3)
     with tempfile.TemporaryDirectory() as folder:
         flux(Path(folder))

@@ -31,7 +31,13 @@ def labels(ds: xr.Dataset, dim: str = "time") -> np.ndarray:
             f"The {dim!r} axis holds {ds[dim].dtype} values, not datetime64 stamps. "
             "Convert it, or read the file with xfluxerr.open_dataset."
         )
-    return _rising(index.tz_localize(None) if index.tz else index, dim)
+    local = index.tz_localize(None) if index.tz else index
+    if index.tz and index.is_monotonic_increasing and index.is_unique and not local.is_unique:
+        raise InputError(
+            f"The {dim!r} axis is in {index.tz}, whose summer time repeats an hour. Convert it "
+            "to a fixed offset, such as with tz_convert('Etc/GMT-1') for UTC+1."
+        )
+    return _rising(local, dim)
 
 
 def even_grid(ds: xr.Dataset) -> tuple[int, int] | None:

@@ -1,12 +1,15 @@
 """The random error per time of day, from the day-to-day spread of successive steps."""
 
-from collections.abc import Iterator
 from enum import IntFlag
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 FEW_DAYS = 10
+_AT_ONCE = 2**15  # values, so that they stay in the cache
+_LOWEST = np.finfo(float).min
 _MAD_TO_SIGMA = 1.4826
 _LAPLACE_MAD = 0.85  # scaled MAD over standard deviation, for a difference of two Laplace errors
 
@@ -17,76 +20,92 @@ class DiurnalFlag(IntFlag):
     FEW_DAYS = 4
 
 
-def diurnal(
-    values: np.ndarray,
-    *drivers: np.ndarray,
-    season: np.ndarray,
-    seasons: int,
-    robust: bool,
-    confidence: float,
-) -> dict[str, np.ndarray]:
-    """σ_t and its companions per (season, slot), and ``error`` per value.
+class Cells(NamedTuple):
+    """The table of (season, slot) cells, and the values in each.
 
-    ``season`` is (day, slot), -1 outside any season; the series run over the same whole days.
+    ``of_value`` is each value's cell, or -1. Each group has some cells, and their values'
+    places on (day, cell), padded with -1.
     """
-    steps = _steps(values, season.shape)
-    forcing = [_steps(driver, season.shape) for driver in drivers]
+
+    shape: tuple[int, int]
+    of_value: np.ndarray
+    groups: list[tuple[np.ndarray, np.ndarray]]
+
+    @classmethod
+    def sort(cls, season: np.ndarray, seasons: int) -> "Cells":
+        """From the season of each (day, slot), which is -1 outside any."""
+        slots = season.shape[1]
+        cell = np.where(season < 0, -1, season.astype(np.intp) * slots + np.arange(slots)).ravel()
+        order = np.append(np.argsort(cell, kind="stable"), -1)
+        counts = np.bincount(cell + 1, minlength=seasons * slots + 1)
+        starts, counts = counts.cumsum()[:-1], counts[1:]
+        groups = []
+        sizes = np.ceil(np.log2(counts.clip(1)))  # cells of like size need little padding
+        for size in np.unique(sizes[counts > 0]):
+            alike = np.flatnonzero((sizes == size) & (counts > 0))
+            for cells in np.array_split(
+                alike, min(-(-counts[alike].sum() // _AT_ONCE), alike.size)
+            ):
+                day = np.arange(counts[cells].max())[:, None]
+                groups.append(
+                    (cells, order[np.where(day < counts[cells], starts[cells] + day, -1)])
+                )
+        return cls((seasons, slots), cell, groups)
+
+
+def diurnal(
+    values: np.ndarray, *drivers: np.ndarray, cells: Cells, robust: bool, confidence: float
+) -> dict[str, np.ndarray]:
+    """σ_t and its companions per (season, slot), and ``error`` per value."""
+    steps = _steps(values)
+    forcing = [_steps(driver) for driver in drivers]
     for driver in forcing:
         steps[np.isnan(driver)] = np.nan
     names = ("count", "step", "size", "lost", "squares", "fourths", "mad", "mad_low", "mad_high")
-    sizes = np.abs(values).reshape(season.shape)
-    stats = {name: np.zeros((seasons, season.shape[1])) for name in names}
-    for index, days, inside in _members(season, seasons):
-        sample = steps[days] if inside is None else np.where(inside, steps[days], np.nan)
-        absent = np.isnan(sample)
-        count = len(sample) - absent.sum(axis=0)
-        residual, stats["step"][index] = _centred(sample, absent, count)
+    stats = {name: np.zeros(cells.shape[0] * cells.shape[1]) for name in names}
+    for index, places in cells.groups:
+        sample = steps.take(places, mode="wrap")
+        present = (sample == sample).astype(float)
+        stats["count"][index] = count = present.sum(axis=0)
+        residual, stats["step"][index] = _centred(sample, present, count)
         if forcing:
-            design = [_centred(driver[days], absent, count)[0] for driver in forcing]
-            stats["lost"][index] = _regress(residual, design, [driver[days] for driver in forcing])
-        stats["count"][index] = count
-        stats["size"][index] = np.fmin.reduce(sizes[days])  # the least, which no spike can raise
+            raw = [driver[places] for driver in forcing]
+            design = [_centred(each * present, present, count)[0] for each in raw]
+            stats["lost"][index] = _regress(residual, design, raw)
         if robust:
-            found = _mad(np.where(absent, np.nan, residual), count, confidence)
+            found = _mad(np.where(present, residual, np.nan), count, confidence)
             stats["mad"][index], stats["mad_low"][index], stats["mad_high"][index] = found
         else:
             np.square(residual, out=residual)
             stats["squares"][index] = residual.sum(axis=0)
-            stats["fourths"][index] = np.einsum("dt,dt->t", residual, residual)
+            stats["fourths"][index] = np.square(residual, out=residual).sum(axis=0)
+        # The least of a few values, which no spike can raise.
+        some = places[:: max(len(places) // 8, 1)]
+        stats["size"][index] = np.fmin.reduce(np.where(some < 0, np.nan, abs(values[some])))
+    stats = {name: each.reshape(cells.shape) for name, each in stats.items()}
     result = _finish(stats, robust, confidence)
-    table = np.vstack([result["sigma"], np.full(season.shape[1], np.nan)])  # row -1: no season
-    by_day = (season == season[:, :1]).all()
-    error = (table[season[:, 0]] if by_day else table[season, np.arange(season.shape[1])]).ravel()
-    error[np.isnan(values)] = np.nan
+    error = np.append(result["sigma"], np.nan).take(cells.of_value, mode="wrap")
+    error += np.multiply(values, 0, out=steps)  # NaN where the value is
     return {**result, "error": error}
 
 
-def _steps(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _steps(values: np.ndarray) -> np.ndarray:
+    """The step from each value to the next; the last, which padding points to, is NaN."""
     steps = np.empty(values.size)
     np.subtract(values[1:], values[:-1], out=steps[:-1])
     steps[-1] = np.nan
-    return steps.reshape(shape)
-
-
-def _members(
-    season: np.ndarray, seasons: int
-) -> Iterator[tuple[int, np.ndarray, np.ndarray | None]]:
-    """Each season's days, and its slots on those days where it does not fill them."""
-    by_day = (season == season[:, :1]).all()
-    for index in range(seasons):
-        days = np.flatnonzero(season[:, 0] == index if by_day else (season == index).any(axis=1))
-        if days.size:
-            yield index, days, None if by_day else season[days] == index
+    return steps
 
 
 def _centred(
-    sample: np.ndarray, absent: np.ndarray, count: np.ndarray
+    sample: np.ndarray, present: np.ndarray, count: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Deviations from each slot's mean, 0 where absent, and that mean."""
-    deviation = np.where(absent, 0, sample)
+    """Deviations from each cell's mean, 0 where absent, and that mean. ``sample`` is spent."""
+    deviation = np.fmax(sample, _LOWEST, out=sample)  # clears NaN much faster than a mask does
+    deviation *= present
     mean = deviation.sum(axis=0) / np.maximum(count, 1)
     deviation -= mean
-    deviation *= ~absent
+    deviation *= present
     return deviation, mean
 
 
@@ -155,11 +174,14 @@ def _finish(stats: dict[str, np.ndarray], robust: bool, confidence: float) -> di
 
 def _interval(dof: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
     """Factors from a standard deviation to the ends of its χ² interval."""
-    # Quantiles are slow and smooth in the degrees of freedom, so they come from a table.
-    table = np.geomspace(dof.min(), dof.max() * 1.001, 64)
-    tail = (1 - confidence) / 2
-    low, high = (
-        np.exp(np.interp(np.log(dof), np.log(table), np.log(table / special.chdtri(table, p)) / 2))
-        for p in (tail, 1 - tail)
-    )
+    grid, *tables = _quantiles(confidence)
+    low, high = (np.exp(np.interp(np.log(dof), grid, table)) for table in tables)
     return low, high
+
+
+@lru_cache(maxsize=8)
+def _quantiles(confidence: float) -> tuple[np.ndarray, ...]:
+    """Logarithms of degrees of freedom and of both factors. They are slow to get, and smooth."""
+    dof, tail = np.geomspace(0.1, 1e8, 2048), (1 - confidence) / 2
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.log(dof), *(np.log(dof / special.chdtri(dof, p)) / 2 for p in (tail, 1 - tail))

@@ -86,12 +86,11 @@ class Plan:
         """The coordinates of the results."""
         return self.blocks.coords(self.rows)
 
-    def window(self, value: Duration, argument: str = "window") -> float:
-        """A window in seconds, which must fit in a block."""
-        length = duration(value, argument)
+    def window(self, length: int, argument: str = "window") -> float:
+        """A window in seconds, from nanoseconds. It must fit in a block."""
         if length > self.blocks.length:
             raise InputError(
-                f"{argument}={value!r} is longer than the block, {spell(self.blocks.length)}. "
+                f"{argument}={spell(length)!r} is longer than the block, {spell(self.blocks.length)}. "
                 "Shorten it; a ninth of the block is usual."
             )
         return length / SECOND
@@ -108,7 +107,9 @@ class Plan:
         whole(seed, "seed", least=0)
         eddypro = isinstance(window, str) and window.lower() == "eddypro"
         seconds = (
-            min(Recipe.window, self.blocks.length / SECOND) if eddypro else self.window(window)
+            min(Recipe.window, self.blocks.length / SECOND)
+            if eddypro
+            else self.window(duration(window, "window"))
         )
         if not eddypro and 3 * seconds * SECOND > self.blocks.length:
             assume(

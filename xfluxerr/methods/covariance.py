@@ -9,7 +9,7 @@ import xarray as xr
 
 from xfluxerr._errors import InputError
 from xfluxerr.axes.blocks import Field
-from xfluxerr.axes.step import Duration
+from xfluxerr.axes.step import Duration, durations
 from xfluxerr.cf.units import difference_units, is_temperature, product, units_of
 from xfluxerr.cf.variables import Names, find, find_all
 from xfluxerr.kernels.covariance import convergences, covariances
@@ -180,12 +180,7 @@ def window_convergence(
     True
     """
     plan = Plan.start(ds, block, offset, rotate, detrend, despike, min_coverage)
-    listed = (
-        list(windows)
-        if isinstance(windows, Iterable) and not isinstance(windows, str)
-        else [windows]
-    )
-    seconds = sorted({plan.window(each, "windows") for each in listed})
+    seconds = sorted({plan.window(each, "windows") for each in durations(windows, "windows")})
     if not seconds:
         raise InputError("windows= is empty. Give durations, such as ['10s', '50s', '200s'].")
     scalars = _add_scalars(plan, variables, w, lag)

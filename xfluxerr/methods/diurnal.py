@@ -13,7 +13,7 @@ from xfluxerr.axes.timeline import timeline_or_gap
 from xfluxerr.cf.results import Results
 from xfluxerr.cf.units import units_of
 from xfluxerr.cf.variables import Names, find_all
-from xfluxerr.kernels.diurnal import DiurnalFlag, diurnal
+from xfluxerr.kernels.diurnal import Cells, DiurnalFlag, diurnal
 
 _TABLE = ("season", "time_of_day")
 _OUTPUTS = {
@@ -77,8 +77,7 @@ def diurnal_error(
     count = 1 if labels is None else labels.size
     kernel = partial(
         diurnal,
-        season=codes.reshape(-1, line.per_day),
-        seasons=count,
+        cells=Cells.sort(codes.reshape(-1, line.per_day), count),
         robust=robust,
         confidence=confidence,
     )
