@@ -169,7 +169,7 @@ def test_append_refuses_clashes_and_losses(ds, path):
     monthly = ds.fluxerr.diurnal_error("TA", season="MS")
     elsewhere = ds.assign_coords(site=["x", "b"]).fluxerr.diurnal_error("TA")
     for result, options, message in [
-        (ds.fluxerr.diurnal_error("FC"), {}, "already has FC_diurnal_sigma"),
+        (ds.fluxerr.diurnal_error("FC"), {}, "already has FC_diurnal_error"),
         (monthly, {}, "season"),
         (monthly, {"overwrite": True}, "still uses"),
         (elsewhere, {}, "lacks .'x'"),
@@ -233,3 +233,36 @@ def test_the_old_file_survives(ds, path, mode, disaster):
         assert "disk has room" in run.stdout
         assert run.returncode == 0
         assert os.listdir(path.parent) == [path.name]
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_obsarray_reads_errors_beside_other_axes_and_other_spellings(ds, path):
+    import obsarray  # noqa: F401
+
+    sigma = ds.fluxerr.diurnal_error("FC")
+    sigma.assign(FC=ds.FC).fluxerr.to_netcdf(path)
+    found = [xr.load_dataset(path)]
+    ds[["FC"]].assign(FC=ds.FC.assign_attrs(units="umol/m2/s")).to_netcdf(path)
+    sigma.fluxerr.to_netcdf(path, mode="a")
+    for each in [*found, xr.load_dataset(path)]:
+        np.testing.assert_allclose(each.unc["FC"].random_unc(), sigma.FC_diurnal_error)
+
+
+TWO_HANDLES = """
+import sys, xarray as xr, xfluxerr
+path = sys.argv[1]
+xfluxerr.simulate.diurnal(days=12, sites=["Hyytiälä", "b"]).to_netcdf(path)
+theirs = xr.open_dataset(path, chunks={})
+for _ in range(3):
+    xfluxerr.open_archive(path)
+    xfluxerr.open_dataset(path).close()
+for _ in range(2):
+    lazy = xr.open_dataset(path, chunks={}) if _ else theirs
+    lazy.fluxerr.diurnal_error("FC").fluxerr.to_netcdf(path, mode="a", overwrite=True)
+assert xfluxerr.open_dataset(path).site.values.tolist() == ["Hyytiälä", "b"]
+"""
+
+
+def test_a_file_with_string_labels_may_be_open_elsewhere(path):
+    # In a process of its own, since the failure is a crash in HDF5.
+    assert subprocess.run([sys.executable, "-c", TWO_HANDLES, path], timeout=120).returncode == 0

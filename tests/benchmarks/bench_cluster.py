@@ -5,6 +5,7 @@ Usage: python tests/benchmarks/bench_cluster.py    (Linux; needs two idle cores 
 
 from timing import write_days  # isort: skip
 
+import os
 import re
 import tempfile
 import time
@@ -58,5 +59,7 @@ def main(folder):
 
 
 if __name__ == "__main__":
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**26))  # as docs/cluster.md advises
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**23))
     with tempfile.TemporaryDirectory() as folder:
         main(Path(folder))

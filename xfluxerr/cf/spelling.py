@@ -51,6 +51,11 @@ def udunits(text: str) -> str | None:
     return udunits(text.lower()) if text.isupper() and len(text) > 2 else None
 
 
+def same_units(text: str, spelled: str | None) -> bool:
+    """Whether UDUNITS itself, without our help, reads ``text`` as these units."""
+    return spelled is not None and _parses(text) and cf_units.Unit(text) == cf_units.Unit(spelled)
+
+
 def _exponent_form(text: str) -> str | None:
     """``mg/(m^2 s)`` as ``mg m-2 s-1``; None for anything but a product of powers."""
     text = re.sub(r"/\s*\(([^()/]*)\)", lambda m: "/" + "/".join(m[1].split()), text)

@@ -2,6 +2,8 @@
 
 import importlib
 import pkgutil
+import re
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -28,14 +30,34 @@ def _group() -> None:
     """Error bars for flux-tower data. Start with: xfluxerr demo"""
 
 
+def _as_options(message: str, argv: Sequence[str]) -> str:
+    """A message about Python's arguments, with the command's options in their place."""
+    command = _group.get_command(click.Context(_group), argv[0]) if argv else None
+    options = {
+        p.name: p for p in (command.params if command else ()) if isinstance(p, click.Option)
+    }
+
+    def spelled(match: re.Match[str]) -> str:
+        name, truth = match[1] or match[2], match[3]
+        if (option := options.get(name)) is None:
+            return match[0]
+        if truth == "False":
+            return (option.secondary_opts or [f"{option.opts[-1]} none"])[0]
+        valued = not truth and re.match(r"[\w'\"({\[-]", message[match.end() :])
+        return option.opts[-1] + " " * bool(valued)
+
+    return re.sub(r"open_dataset\((\w+)=\.\.\.\)|(?<![^\s(])(\w+)=(True|False)?", spelled, message)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return its exit status. A failure is one line on standard error."""
+    argv = sys.argv[1:] if argv is None else list(argv)
     said: set[str] = set()
 
     def note(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in said:
             said.add(str(message))
-            echo(f"note: {message}", err=True)
+            echo(f"note: {_as_options(str(message), argv)}", err=True)
 
     try:
         with warnings.catch_warnings():
@@ -47,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         problem, status = error.format_message(), error.exit_code
     except (xfluxerr.InputError, OSError, ImportError) as error:
-        problem, status = str(error), 1
+        problem, status = _as_options(str(error), argv), 1
     except click.Abort:
         problem, status = "interrupted", 130
     echo(f"error: {' '.join(problem.split())}", err=True)

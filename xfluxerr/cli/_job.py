@@ -14,6 +14,14 @@ import xarray as xr
 from xfluxerr.cli._cluster import cluster, cluster_options, compute
 from xfluxerr.cli._common import READER_KEYS, echo, open_input, options, reader_options, sources
 
+_ADVICE = {
+    "assumed_pressure": "Blocks without a pressure got the standard one: give --pressure in kPa.",
+    "nominal_lag": "Blocks without a clear lag got the nominal one: set it with --lag.",
+}
+_NOTHING = (
+    "No result had enough data. Where the command has them, --min-coverage accepts less, and "
+    "--offset or --block fits the blocks to files that start between half-hours."
+)
 PATHS_HELP = "PATHS are files, folders or globs. For several sites, give each as SITE=PATH."
 
 
@@ -32,7 +40,9 @@ output_options = options(
     click.option("--append", is_flag=True, help="Add to that file; without -o, to the input."),
     click.option("--overwrite", is_flag=True, help="With --append, replace earlier results."),
     click.option("--suffix", help="Add this to the names of the results."),
-    click.option("--plot", type=Path, metavar="FILE", help="Draw the results (.png, .pdf, .svg)."),
+    click.option(
+        "--plot", type=Path, metavar="FILE", help="Draw the first variable (.png, .pdf, .svg)."
+    ),
 )
 
 
@@ -64,12 +74,14 @@ class Output:
             path = inputs[0]
         if append and not path.is_file():
             raise click.UsageError(f"There is no file {path} to append to. Leave out --append.")
-        if path and not append and path.exists():
-            if any(each.exists() and path.samefile(each) for each in inputs):
-                raise click.UsageError(f"{path} is an input. Give --append to add to it.")
+        if path and path.is_file():
             with path.open("rb") as old:
                 if old.read(3) not in (b"", b"CDF", b"\x89HD"):
-                    raise click.UsageError(f"{path} exists and is not NetCDF. Choose another name.")
+                    raise click.UsageError(f"{path} exists and is not NetCDF. Give another as -o.")
+            if not append and any(each.exists() and path.samefile(each) for each in inputs):
+                raise click.UsageError(f"{path} is an input. Give --append to add to it.")
+        elif path and path.suffix.lower() in (".csv", ".txt", ".xlsx", ".png", ".pdf", ".zarr"):
+            raise click.UsageError(f"-o {path}: the output is NetCDF, so end its name with .nc.")
         output = cls(path, append, *rest)
         for file in filter(None, (path, output.plot)):
             if not file.parent.is_dir():
@@ -174,6 +186,11 @@ def summarise(results: xr.Dataset) -> None:
     table(rows)
     for remark in remarks:
         echo(remark)
+    for meaning, advice in _ADVICE.items():
+        if any(f" {meaning} " in remark for remark in remarks):
+            echo(advice)
+    if all(row[1].startswith("0/") for row in rows[1:]):
+        echo(_NOTHING)
 
 
 def table(rows: Sequence[Sequence[str]]) -> None:

@@ -50,9 +50,11 @@ def aggregate(
     if error is None and f"{variable}_error" in ds.data_vars:
         error = f"{variable}_error"
     if error is None or residual == "lookup":
-        lookup = ds.fluxerr.lookup_error(variable, measured=mask, **drivers)
-        own_error, own_residual, *_ = map(str, lookup.data_vars)
-        ds = ds.assign({name: lookup[name] for name in (own_error, own_residual)})
+        own_error, own_residual = f"{variable}_lookup_error", f"{variable}_lookup_residual"
+        if own_residual not in ds or any(driver is not None for driver in drivers.values()):
+            lookup = ds.fluxerr.lookup_error(variable, measured=mask, **drivers)
+            own_error, own_residual, *_ = map(str, lookup.data_vars)
+            ds = ds.assign({name: lookup[name] for name in (own_error, own_residual)})
         error = error or own_error
         residual = own_residual if residual in (None, "lookup") else residual
     residual = None if residual == "none" else residual

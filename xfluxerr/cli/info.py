@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -13,12 +14,32 @@ import xfluxerr
 from xfluxerr.cli._common import echo, open_input, reader_options, sources
 from xfluxerr.cli._job import PATHS_HELP, table
 
+_MOST_FILES = 20  # shown one by one if they cannot be joined
+
 
 @click.command(epilog=PATHS_HELP)
 @reader_options
 @click.option("--archive", is_flag=True, help="Read a day at a time, for large raw archives.")
 def info(paths: Sequence[str], archive: bool, **reader: Any) -> None:
     """Show the format, step, span, gaps and units of files, and every assumption made."""
+    try:
+        _show(paths, archive, reader)
+    except xfluxerr.InputError as error:
+        files = (
+            sorted(Path(paths[0]).iterdir()) if len(paths) == 1 and Path(paths[0]).is_dir() else []
+        )
+        if "on its own" not in str(error) or not 1 < len(files) <= _MOST_FILES:
+            raise
+        echo(f"These files cannot be read as one: {error}")
+        for file in files:
+            echo(f"\n{file}")
+            try:
+                _show([str(file)], archive, reader)
+            except xfluxerr.InputError as own:
+                echo(str(own))
+
+
+def _show(paths: Sequence[str], archive: bool, reader: dict[str, Any]) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xfluxerr.AssumptionWarning)  # they are listed below
         ds = (

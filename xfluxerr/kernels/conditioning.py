@@ -29,7 +29,7 @@ def screen(row: np.ndarray, seconds: float, despike: bool) -> tuple[int, bool]:
             wild |= abs(row - middle) > _WILD * spread
         row[wild] = np.nan
         flags |= BlockFlag.WILD_VALUE * bool(wild.any())
-        if np.fmax.reduce(row) - np.fmin.reduce(row) < 1 / _HUGE:
+        if np.fmax.reduce(row) - np.fmin.reduce(row) < 1 / _HUGE and np.isfinite(row).sum() > 1:
             return flags | BlockFlag.STUCK_SENSOR, True
     for start, end in stuck_runs(row, seconds):
         flags |= BlockFlag.STUCK_SENSOR

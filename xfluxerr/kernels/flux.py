@@ -1,9 +1,9 @@
 """One block's fluxes. Samples are converted one by one, so the errors are those of the fluxes.
 
-Inputs are SI: m/s, K, Pa, and gases in mol/mol or mol/m³.
+Inputs are in m/s, K and Pa. Each gas has its factor to mol/mol or mol/m³.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,16 +28,22 @@ class Gas(NamedTuple):
     """How a gas was measured. A fraction ``by_mass`` is diluted by the vapour's mass."""
 
     measure: str
-    by_mass: bool = False
+    by_mass: bool
+    to_moles: float
 
 
 def fluxes(
-    samples: dict[str, np.ndarray], recipe: Recipe, gases: Mapping[str, Gas]
+    samples: dict[str, np.ndarray], recipe: Recipe, ways: Mapping[str, Sequence[Gas]]
 ) -> dict[str, Record]:
     """The record of each flux that the samples allow, in AmeriFlux units.
 
     ``assumed_pressure`` stands in where ``pressure`` has no plausible value.
+    ``<gas>_way`` picks this site's among the ``ways`` of measuring a gas.
     """
+    gases = {}
+    for name, each in ways.items():
+        gases[name] = each[int(np.nan_to_num(samples.pop(f"{name}_way", [0])[0]))]
+        samples[name] *= gases[name].to_moles
     height = np.fmax.reduce(samples.pop("height", [np.nan]))
     pressure, assumed = _pressure(
         samples.pop("pressure", None), samples.pop("assumed_pressure", [np.nan])[0]
@@ -144,6 +150,8 @@ def _convert(
     block.derive("air", sonic / (1 + _SONIC * vapour / (1 + vapour)), "ts")
     if np.ndim(vapour) == 0:
         flags["air"] |= BlockFlag.NO_HUMIDITY
+    elif _spread(sonic - samples["air"]) > _spread(sonic):
+        flags["air"] |= BlockFlag.HUMIDITY_DOMINATES
     for name, gas in pending.items():
         if gas.measure == "open_path_density":
             samples[name] = samples[name] * samples["air"] * (air.GAS_CONSTANT / pressure)
@@ -154,6 +162,12 @@ def _convert(
         if _implausible(samples[name], name):
             flags[name] |= BlockFlag.IMPLAUSIBLE_MEAN
     return float(means(samples["air"])[0]), float(np.mean(vapour))
+
+
+def _spread(row: np.ndarray) -> float:
+    some = row[:: max(row.size // 2000, 1)]
+    some = some[~np.isnan(some)]
+    return float(some.std()) if some.size else np.nan
 
 
 def _molar_volume(temperature: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, int]:

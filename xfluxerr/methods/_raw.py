@@ -57,7 +57,8 @@ class Plan:
         if line.step > _SLOWEST:
             raise InputError(
                 f"The data have a step of {spell(line.step)}, but this needs raw samples, such "
-                "as 10 or 20 Hz. For half-hourly fluxes use diurnal_error or lookup_error."
+                "as 10 or 20 Hz. For half-hourly fluxes use diurnal_error or lookup_error "
+                "(the commands diurnal and lookup)."
             )
         if length < FEWEST * line.step:
             raise InputError(
@@ -90,8 +91,8 @@ class Plan:
         """A window in seconds, from nanoseconds. It must fit in a block."""
         if length > self.blocks.length:
             raise InputError(
-                f"{argument}={spell(length)!r} is longer than the block, {spell(self.blocks.length)}. "
-                "Shorten it; a ninth of the block is usual."
+                f"{argument}={spell(length)!r} is longer than the block, "
+                f"{spell(self.blocks.length)}. Shorten it; a ninth of the block is usual."
             )
         return length / SECOND
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -117,8 +118,9 @@ def flux_error(
         fields[name]["lag"] = Field(name, "lag")
     if possible["TAU"]:
         fields["MO_LENGTH"] = {"value": Field("MO_LENGTH", "value")}
-    found = plan.blocks.apply(partial(fluxes, recipe=plan.recipe, gases=gases), plan.rows, fields)
+    found = plan.blocks.apply(partial(fluxes, recipe=plan.recipe, ways=gases), plan.rows, fields)
     factors = _factors(correction, names, xr.Dataset(coords=plan.coords))
+    notes = list(dict.fromkeys(notes))
     for note in notes:
         assume(note)
     out = plan.results(
@@ -130,7 +132,11 @@ def flux_error(
     for name in names:
         what, flux_units, standard_name = _FLUXES[name]
         own, gas = found[name], of_gas.get(name)
-        attrs = {"measure": gases[gas].measure, "lag": plan.lag_setting(gas)} if gas else {}
+        attrs: dict[str, Any] = (
+            {"measure": [way.measure for way in gases[gas]], "lag": plan.lag_setting(gas)}
+            if gas
+            else {}
+        )
         if (factor := factors.get(name)) is not None:
             own = {
                 key: each if key in ("flag", "lag") else each * factor for key, each in own.items()
@@ -158,7 +164,7 @@ def _add_inputs(
     measure: str | Mapping[str, str] | None,
     pressure: PerSite | None,
     notes: list[str],
-) -> dict[str, Gas]:
+) -> dict[str, list[Gas]]:
     ds = plan.ds
     wind = plan.needed("w", "flux_error") if w == "w" else find(ds, w, "w")
     conversion_of(wind, "m s-1")

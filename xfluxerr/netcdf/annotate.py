@@ -79,7 +79,12 @@ def annotated(ds: xr.Dataset) -> dict[str, xr.Variable]:
     edges = {bounds_name(ds, str(name)) for name in ds.variables}
     extra = [name for name in ds.coords if name not in edges and name not in ds.dims]
     variables = {}
-    for name, old in sorted(ds.variables.items(), key=lambda item: item[0] not in ds.coords):
+    # obsarray takes a variable's dimensions to be the first of the file's, so series go first.
+    series = [
+        name for name in ds.data_vars if "time" in ds.variables[name].dims and name not in edges
+    ]
+    for name in dict.fromkeys([*series, *ds.coords, *ds.variables]):
+        old = ds.variables[name]
         variable = old.to_base_variable().copy(deep=False)
         if name in edges:
             variable.attrs = {}

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from xfluxerr._errors import InputError, WriteError
 from xfluxerr.cf.links import link
+from xfluxerr.cf.spelling import same_units
 from xfluxerr.netcdf.align import aligned
 from xfluxerr.netcdf.annotate import FORMAT_VERSION, annotated, suffixed
 from xfluxerr.netcdf.store import (
@@ -21,12 +21,12 @@ from xfluxerr.netcdf.store import (
     write_variables,
     writing,
 )
+from xfluxerr.readers.netcdf import open_axes
+from xfluxerr.readers.netcdf_strings import opened_apart
 
 
 def append(ds: xr.Dataset, target: Path, overwrite: bool, suffix: str | None, written: str) -> None:
     """Add the variables of flat ``ds`` to ``target``."""
-    from xfluxerr.readers.netcdf import open_axes
-
     if not target.is_file():
         raise WriteError(f"There is no file {target} to append to. Use mode='w' to make it.")
     before = _identity(target)
@@ -40,7 +40,7 @@ def append(ds: xr.Dataset, target: Path, overwrite: bool, suffix: str | None, wr
         variable.dims = tuple(spelled.get(str(dim), dim) for dim in variable.dims)
         if name in ds.data_vars:
             variable.attrs["created"] = written  # the file's own history stays as it was
-    with netCDF4.Dataset(target) as old:
+    with opened_apart(target) as old:
         dropped = _replaced(variables, old, overwrite, target)
         kept = {name: each for name, each in old.variables.items() if name not in dropped}
         variables = _fitted(variables, kept)
@@ -136,6 +136,9 @@ def _fitted(
     fitted = {}
     for name, variable in variables.items():
         if (parent := kept.get(variable.attrs.get("ancillary_of", ""))) is not None:
+            spelled = getattr(parent, "units", None)  # obsarray compares units as text
+            if isinstance(spelled, str) and same_units(spelled, variable.attrs.get("units")):
+                variable.attrs["units"] = spelled
             sizes = dict(zip(parent.dimensions, parent.shape, strict=True))
             if {d for d in sizes if sizes[d] > 1} <= set(variable.dims) <= set(sizes):
                 variable = variable.set_dims(sizes)
@@ -179,5 +182,5 @@ def _copy(target: Path, draft: Path, dropped: set[str]) -> None:
         if not dropped:
             shutil.copyfile(target, draft)
             return
-        with netCDF4.Dataset(target) as old, opened(draft, "w", target, old.data_model) as new:
+        with opened_apart(target) as old, opened(draft, "w", target, old.data_model) as new:
             copy_without(old, new, dropped)

@@ -22,7 +22,7 @@ from xfluxerr.readers.dataset import finished
 from xfluxerr.readers.options import Moment, Options, Stamp, check_options
 from xfluxerr.readers.raw_names import RAW
 from xfluxerr.readers.records import Attrs, Log, listing
-from xfluxerr.readers.sites import site_names, with_sites
+from xfluxerr.readers.sites import own_ways, site_names, with_sites
 from xfluxerr.readers.sources import Paths, find_files, identity
 
 _GROUP = 11  # columns read by one task, which bounds its memory
@@ -110,8 +110,17 @@ def _samples(sites: Mapping[str, tuple[Reader, Index]], options: Options, log: L
     files = {name: index.days() for name, index in indexes.items()}
     days = _day_axis(sorted({day for each in files.values() for day in each}))
     columns = _columns(list(indexes.values()), options)
+    own = {name: _columns([index], options) for name, index in indexes.items()}
+    by_site: dict[str, Any] = {}
+    for key, attrs in columns.items():
+        targets = dict.fromkeys(own, attrs)
+        if ways := own_ways(key, {name: each.get(key, {}) for name, each in own.items()}):
+            targets, columns[key] = ways[:2]
+            by_site |= ways[2]
+        for name in (name for name in own if key in own[name]):
+            own[name][key] = targets[name]
     plans = {
-        name: Site(read, step, index.offset, index.shift, _own(columns, index))
+        name: Site(read, step, index.offset, index.shift, own[name])
         for name, (read, index) in sites.items()
     }
     prints = np.array(
@@ -149,6 +158,7 @@ def _samples(sites: Mapping[str, tuple[Reader, Index]], options: Options, log: L
             "time": ("time", times, time_of_day_attrs(step)),
             **_bookkeeping(problems[0], prints),
             **_positions(indexes, log),
+            **by_site,
         },
     )
     formats = {head.facts.format: 0 for index in indexes.values() for head in index.heads}
@@ -184,10 +194,6 @@ def _columns(indexes: list[Index], options: Options) -> dict[str, Attrs]:
             if "units" not in columns.get(name, {}) and name in (options.variables or [name]):
                 columns[name] = dict(variable.attrs)
     return columns
-
-
-def _own(columns: dict[str, Attrs], index: Index) -> dict[str, Attrs]:
-    return {n: a for n, a in columns.items() if any(n in head.variables for head in index.heads)}
 
 
 def _units(columns: dict[str, Attrs]) -> list[tuple[str, Any, Any]]:

@@ -1,5 +1,7 @@
 """Put the records of many files, and the Datasets of many sites, on one regular clock."""
 
+import os
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,8 +12,9 @@ from xfluxerr.axes import regrid
 from xfluxerr.axes.step import DAY, HOUR, SECOND, is_even, spell
 from xfluxerr.readers.options import Options, Stamp
 from xfluxerr.readers.pieces import Plan, alike
-from xfluxerr.readers.records import Attrs, Log, Records, listing, when
+from xfluxerr.readers.records import OUR_FORMAT, Attrs, Log, Records, listing, when
 
+_SITE_ID = re.compile(r"(?:(?<=_)|^)[A-Z]{2}-[A-Za-z][A-Za-z0-9]{2}(?=[_.])")
 MAX_EMPTY_CELLS = 100_000_000
 SHIFTS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 COORDS: dict[str, Attrs] = {
@@ -44,7 +47,12 @@ def step_of(records: Sequence[Records]) -> float:
     """The one step of these records. A few rows may skip steps, so longer files decide."""
     long = [each for each in records if each.stamps.size >= 10]
     step = common_step({each.file: each.facts.step for each in long or records})
-    odd = [r for r in records if r.facts.step and abs((r.facts.step / step + 0.5) % 1 - 0.5) > 0.1]
+    ratios = [(each, each.facts.step / step) for each in records if each.facts.step]
+    odd = [
+        each
+        for each, ratio in ratios
+        if abs((ratio + 0.5) % 1 - 0.5) > 0.1 or (ratio > 1000 and each.stamps.size > 2)
+    ]
     return common_step({each.file: each.facts.step for each in [*(long or records), *odd]})
 
 
@@ -56,7 +64,7 @@ def time_attrs(step: float, offset: float | None) -> Attrs:
 
 def one_site(records: list[Records], options: Options, log: Log) -> xr.Dataset:
     """The records of one site as a flat Dataset."""
-    records = _without_reset_clocks(records, log)
+    records = _without_reset_clocks(_of_one_tower(records, log), log)
     step = step_of(records)
     if step > 20 * DAY:
         raise InputError(f"{records[0].file}: its step is a month or more; give finer data.")
@@ -137,6 +145,24 @@ def placed(starts: np.ndarray, origin: int, step: float, log: Log) -> np.ndarray
         say = log.doubt if far else log.note
         say(f"{moved} stamp(s) off the grid are moved by up to {away.max():.2g} steps.")
     return slots
+
+
+def _of_one_tower(records: list[Records], log: Log) -> list[Records]:
+    """The records without earlier results that lie among them. Two sites' files are refused."""
+    towers = {
+        m[0]: each.file for each in records if (m := _SITE_ID.search(os.path.basename(each.file)))
+    }
+    if len(towers) > 1:
+        raise InputError(
+            f"{listing(list(towers.values()), ' and ', 2)} are named after different sites. Give "
+            "each with its site, as a mapping or as SITE=PATH."
+        )
+    foreign = [each for each in records if each.facts.format != OUR_FORMAT]
+    if not foreign or any(each.rest is not None for each in foreign):
+        return records
+    for each in (each for each in records if each.facts.format == OUR_FORMAT):
+        log.doubt(f"{each.file} was written by xfluxerr, unlike the others, and is left out.")
+    return foreign
 
 
 def _without_reset_clocks(records: list[Records], log: Log) -> list[Records]:

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
 from xfluxerr.axes.stamps import is_folded
 from xfluxerr.axes.step import DAY, is_even
 from xfluxerr.readers import netcdf_time
+from xfluxerr.readers.netcdf_strings import string_variables
 from xfluxerr.readers.records import NO_STAMP, Log
 from xfluxerr.readers.sources import is_zarr
 
@@ -58,8 +60,11 @@ def open_stored(path: str) -> xr.Dataset:
         **({"consolidated": False} if engine == "zarr" else {}),
     }
     try:
-        ds = xr.open_dataset(
+        with NETCDF4_PYTHON_LOCK:
+            strings = xr.Dataset() if engine == "zarr" else string_variables(path)
+        stored = xr.open_dataset(
             path,
+            drop_variables=list(map(str, strings.variables)),
             engine=engine,
             decode_times=False,
             decode_timedelta=False,
@@ -68,6 +73,8 @@ def open_stored(path: str) -> xr.Dataset:
         )
     except (OSError, ValueError, RuntimeError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"cannot be read as NetCDF; it may be cut or corrupt ({error}).") from None
+    ds = stored.assign_coords(strings.coords).assign(strings.data_vars.variables)
+    ds.set_close(stored.close)
     version = ds.attrs.get("xfluxerr_format_version", NEWEST_VERSION)
     if not isinstance(version, int | float | np.number) or version > NEWEST_VERSION:
         ds.close()

@@ -24,7 +24,16 @@ from xfluxerr.readers.naming import name_columns
 from xfluxerr.readers.netcdf import is_ours
 from xfluxerr.readers.network_names import KNOWN
 from xfluxerr.readers.options import Options
-from xfluxerr.readers.records import NO_STAMP, Attrs, Column, Facts, Log, Records, listing
+from xfluxerr.readers.records import (
+    NO_STAMP,
+    OUR_FORMAT,
+    Attrs,
+    Column,
+    Facts,
+    Log,
+    Records,
+    listing,
+)
 from xfluxerr.readers.sources import identity
 from xfluxerr.readers.tables import is_raw, sound_stamps
 
@@ -200,7 +209,7 @@ def file_facts(ds: xr.Dataset) -> Facts:
     offsets = _numbers(own.get("utc_offset", ds.attrs.get("utc_offset")))
     facts.utc_offset = offsets[0] if offsets else None
     if is_ours(ds):
-        facts.format, facts.stamp = "xfluxerr NetCDF", "start"
+        facts.format, facts.stamp = OUR_FORMAT, "start"
     elif "PLUMBER" in attrs.get("title", "") or "fluxnet_dataset_version" in attrs:
         facts.format, facts.stamp = "PLUMBER2 NetCDF", "start"
     elif "nc_nrecs" in attrs or re.search("OzFluxQC|PyFluxPro", " ".join(attrs.values())):

@@ -10,6 +10,7 @@ import xarray as xr
 from xfluxerr._errors import InputError, assume
 from xfluxerr.readers.options import Stamp
 
+OUR_FORMAT = "xfluxerr NetCDF"
 NO_STAMP = np.iinfo(np.int64).min
 
 Attrs = dict[str, Any]

@@ -1,6 +1,6 @@
 """Join the Datasets of several sites along ``site``."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
 from xfluxerr.axes.layout import absent_value
 from xfluxerr.axes.stamps import is_folded
+from xfluxerr.cf.units import convertible
 from xfluxerr.readers.assemble import check_size, common_step
-from xfluxerr.readers.pieces import alike, taken
-from xfluxerr.readers.records import Log
+from xfluxerr.readers.pieces import alike, converted, taken
+from xfluxerr.readers.raw_names import GASES
+from xfluxerr.readers.records import Attrs, Log
 
 
 def site_names(sites: Mapping[Any, Any]) -> list[str]:
@@ -48,15 +50,23 @@ def join_sites(sites: Mapping[str, xr.Dataset], log: Log) -> xr.Dataset:
                 f"The periods of {name} start between those of another site. Check stamp=, "
                 "or open each on its own."
             )
-    variables = {}
+    variables, by_site = {}, dict[str, Any]()
     indexes = {key: ds.variables[key] for ds in sites.values() for key in ds.indexes if key != dim}
     for key in dict.fromkeys(
         k for ds in sites.values() for k in ds.variables if k not in ds.indexes
     ):
         held = {name: ds.variables[key] for name, ds in sites.items() if key in ds.variables}
+        if ways := own_ways(
+            key, {name: held[name].attrs if name in held else {} for name in sites}
+        ):
+            matched = [converted(key, held[name], ways[0][name], log) for name in held]
+            matched[0].attrs = ways[1]
+            by_site |= ways[2]
+        else:
+            matched = alike(key, list(held.items()), log)
         pieces = {
             name: taken(piece, rows[name], dim) if dim in piece.dims else piece
-            for name, piece in zip(held, alike(key, list(held.items()), log), strict=True)
+            for name, piece in zip(held, matched, strict=True)
         }
         model = next(iter(pieces.values()))
         for other in set(model.dims) - {"day", "time"}:
@@ -74,7 +84,7 @@ def join_sites(sites: Mapping[str, xr.Dataset], log: Log) -> xr.Dataset:
         )
         variables[key] = xr.Variable.concat([pieces.get(name, blank) for name in sites], "site")
         variables[key].attrs = model.attrs
-    coords = {**indexes, dim: xr.Variable(dim, axis.view("M8[ns]"), first[dim].attrs)}
+    coords = {**indexes, **by_site, dim: xr.Variable(dim, axis.view("M8[ns]"), first[dim].attrs)}
     joined = xr.Dataset(variables, coords)
     joined = joined.set_coords([key for ds in sites.values() for key in ds.coords])
     formats = dict.fromkeys(ds.attrs["source_format"] for ds in sites.values())
@@ -82,6 +92,35 @@ def join_sites(sites: Mapping[str, xr.Dataset], log: Log) -> xr.Dataset:
     return with_sites(
         joined, {name: ds["time"].attrs.get("utc_offset") for name, ds in sites.items()}
     )
+
+
+def own_ways(
+    name: Hashable, sites: Mapping[str, Attrs]
+) -> tuple[dict[str, Attrs], Attrs, dict[str, Any]] | None:
+    """For a gas that the sites measure in different ways, as by an open and a closed path.
+
+    Returns each site's attributes, those that hold for all, and coordinates with the rest.
+    A site without the gas has no attributes, and is described like the first.
+    """
+    first = next((attrs for attrs in sites.values() if attrs), {})
+    own = {site: dict(attrs or first) for site, attrs in sites.items()}
+    if name not in GASES or not all("units" in attrs for attrs in own.values()):
+        return None
+    for attrs in own.values():
+        if convertible(attrs["units"], first["units"]):
+            attrs["units"] = first["units"]
+    coords = {}
+    for key in ("units", "measure"):
+        if len(set(values := [attrs.get(key, "") for attrs in own.values()])) > 1:
+            coords[f"{name}_{key}"] = (
+                "site",
+                np.array(values, object),
+                {"long_name": f"{key} of {name} at each site"},
+            )
+    shared = {
+        k: v for k, v in first.items() if all(np.array_equal(a.get(k, ""), v) for a in own.values())
+    }
+    return (own, shared, coords) if coords else None
 
 
 def with_sites(ds: xr.Dataset, offsets: Mapping[str, float | None]) -> xr.Dataset:

@@ -15,7 +15,7 @@ from xfluxerr.readers.clocks import find_clock, marked
 from xfluxerr.readers.codes import without_codes
 from xfluxerr.readers.naming import Field, name_columns
 from xfluxerr.readers.options import Options
-from xfluxerr.readers.records import NO_STAMP, Facts, Log, Records, Sheet, listing, when
+from xfluxerr.readers.records import NO_STAMP, OUR_FORMAT, Facts, Log, Records, Sheet, listing, when
 from xfluxerr.readers.sources import Part, Source, load
 from xfluxerr.readers.stamps import from_cells, from_names
 from xfluxerr.readers.text import text_sheet
@@ -147,7 +147,11 @@ def sound_stamps(
         )
         facts.step = None
     facts.step = options.step or facts.step or step or None
-    if facts.step and (wild := regrid.wild(stamps, facts.step)).any():
+    if (
+        facts.step
+        and facts.format != OUR_FORMAT
+        and (wild := regrid.wild(stamps, facts.step)).any()
+    ):
         if wild.all():
             raise InputError("its stamps are scattered over years; it may be corrupt.")
         rows = np.arange(bad.size)[kept]
