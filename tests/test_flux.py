@@ -120,12 +120,6 @@ def test_inputs_are_found_in_any_case_or_by_standard_name(air):
     assert values(ds.fluxerr.flux_error(**PLAIN), air[-1]) == pytest.approx(air[-1], rel=1e-4)
 
 
-def test_wild_humidity_flags_the_heat_flux(air):
-    ds = measured(air, "dry")
-    ds.h2o[:] = 0.03 + 0.025 * np.sin(np.arange(18000) / 500)
-    assert flagged(ds.fluxerr.flux_error().H_flag, "humidity_dominates")
-
-
 def test_a_weak_vapour_flux_takes_the_lag_of_co2(air):
     ds, rng = measured(air, "dry"), np.random.default_rng(0)
     ds.w[:] = rng.normal(size=18000)

@@ -50,24 +50,15 @@ def run_blocks(
             ]
             whole = sum(rows.stop - rows.start for _, _, rows, _ in parts) == high - low
             for outer in np.ndindex(shape):
-                samples = np.empty((len(readings), high - low))
-                if not whole:
-                    samples.fill(np.nan)
-                for at, row, rows, places in parts:
-                    index = dict(zip(others, outer, strict=True)) | {"time": rows}
-                    index.update({} if bases is None else {"day": row})
-                    for own, array, reading in zip(
-                        samples, chunks[at], readings.values(), strict=True
-                    ):
-                        own[places if "time" in reading.dims else slice(None)] = array[
-                            tuple(index[dim] for dim in reading.dims)
-                        ]
-                found = kernel(
-                    {
-                        name: _read(own, reading)
-                        for own, (name, reading) in zip(samples, readings.items(), strict=True)
-                    }
-                )
+                samples, across = {}, dict(zip(others, outer, strict=True))
+                for number, (name, reading) in enumerate(readings.items()):
+                    own = np.empty(high - low) if whole else np.full(high - low, np.nan)
+                    for at, row, rows, places in parts:
+                        index: dict[Hashable, Any] = {"day": row, "time": rows, **across}
+                        values = chunks[at][number][tuple(index[dim] for dim in reading.dims)]
+                        own[places if "time" in reading.dims else slice(None)] = values
+                    samples[name] = _read(own, reading)
+                found = kernel(samples)
                 result = results[(*outer, day, block)]
                 for (record, key), place in outputs.items():
                     result[place] = found[record].get(key, np.nan)

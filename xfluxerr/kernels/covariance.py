@@ -128,33 +128,34 @@ class Block:
         ``records`` gets the count and the flags of every scalar, usable or not.
         """
         wind = self.samples[first]
-        absent = np.isnan(wind)
+        totals = {name: float(self.samples[name].sum()) for name in (first, *names)}
         groups: list[tuple[np.ndarray | None, list[str]]] = []
         for name in names:
-            gaps = np.isnan(self.samples[name])
-            gaps |= absent
-            count = self.size - int(np.count_nonzero(gaps))
+            valid, count = None, self.size
+            if math.isnan(totals[first] + totals[name]):
+                valid = (wind == wind) & (self.samples[name] == self.samples[name])
+                count = int(np.count_nonzero(valid))
             flag = self.flags[first] | self.flags[name]
             covered = count + self._unpaired.get(name, 0)
             if count < FEWEST or covered < self.recipe.min_coverage * self.size - 1e-9:
                 empty = {first, name} <= self.absent
                 flag = BlockFlag.TOO_FEW_DATA | (BlockFlag.NO_SAMPLES if empty else flag)
             elif any(
-                each in self.constant or not _varies(self.samples[each], gaps)
+                each in self.constant or not _varies(self.samples[each], valid)
                 for each in (first, name)
             ):
                 flag |= BlockFlag.STUCK_SENSOR
             else:
                 flag |= (count < _GAPPY * self.size) * BlockFlag.GAPS
-                valid = None if count == self.size else ~gaps
-                same = (names for known, names in groups if np.array_equal(known, valid))  # type: ignore[arg-type]
+                same = (names for known, names in groups if _same(known, valid))
                 if (group := next(same, None)) is None:
                     groups.append((valid, group := []))
                 group.append(name)
             records[name] = {"count": count, "flag": flag}
         for valid, group in groups:
             rows = [wind, *(self.samples[name] for name in group)]
-            yield group, Pairs(rows, valid, self.recipe.seconds)
+            sums = [totals[name] for name in (first, *group)]
+            yield group, Pairs(rows, sums, valid, self.recipe.seconds)
 
     def estimate(self, names: Sequence[str], temperatures: Sequence[str] = ()) -> dict[str, Record]:
         """Each scalar's covariance with ``w``, its errors, interval, time scale and flags."""
@@ -222,9 +223,15 @@ def _prepared(samples: dict[str, np.ndarray], recipe: Recipe, scalars: Mapping[s
     return block
 
 
-def _varies(row: np.ndarray, gaps: np.ndarray) -> bool:
+def _varies(row: np.ndarray, valid: np.ndarray | None) -> bool:
     a, b = row.size // 3, row.size // 2
-    return (row[a] != row[b] and not (gaps[a] or gaps[b])) or bool(np.ptp(row[~gaps]) > 0)
+    if row[a] != row[b] and (valid is None or (valid[a] and valid[b])):
+        return True
+    return bool(np.ptp(row if valid is None else row[valid]) > 0)
+
+
+def _same(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    return first is second if first is None or second is None else np.array_equal(first, second)
 
 
 def _estimate(pairs: Pairs, setting: Setting, recipe: Recipe) -> Iterator[Record]:

@@ -150,8 +150,6 @@ def _convert(
     block.derive("air", sonic / (1 + _SONIC * vapour / (1 + vapour)), "ts")
     if np.ndim(vapour) == 0:
         flags["air"] |= BlockFlag.NO_HUMIDITY
-    elif _spread(sonic - samples["air"]) > _spread(sonic):
-        flags["air"] |= BlockFlag.HUMIDITY_DOMINATES
     for name, gas in pending.items():
         if gas.measure == "open_path_density":
             samples[name] = samples[name] * samples["air"] * (air.GAS_CONSTANT / pressure)
@@ -162,12 +160,6 @@ def _convert(
         if _implausible(samples[name], name):
             flags[name] |= BlockFlag.IMPLAUSIBLE_MEAN
     return float(means(samples["air"])[0]), float(np.mean(vapour))
-
-
-def _spread(row: np.ndarray) -> float:
-    some = row[:: max(row.size // 2000, 1)]
-    some = some[~np.isnan(some)]
-    return float(some.std()) if some.size else np.nan
 
 
 def _molar_volume(temperature: np.ndarray, pressure: np.ndarray) -> tuple[np.ndarray, int]:

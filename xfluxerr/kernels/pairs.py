@@ -40,21 +40,27 @@ class Pairs:
     """Standardised fluctuations, with zeros in the gaps. Row 0 is the wind.
 
     Everything here is in units of the two standard deviations; ``scale`` restores the data's.
-    ``valid`` is None where nothing is missing. No row may be constant.
+    ``valid`` is None where nothing is missing; only then are the rows' ``sums`` used.
+    No row may be constant.
     """
 
     def __init__(
-        self, rows: Sequence[np.ndarray], valid: np.ndarray | None, seconds: float
+        self,
+        rows: Sequence[np.ndarray],
+        sums: Sequence[float],
+        valid: np.ndarray | None,
+        seconds: float,
     ) -> None:
         self.valid, self.seconds, self.size = valid, seconds, rows[0].size
-        self._rows, self._gaps = rows, None if valid is None else np.flatnonzero(~valid)
+        self._rows, self._sums = rows, sums
+        self._gaps = None if valid is None else np.flatnonzero(~valid)
         self.count = self.size - (0 if self._gaps is None else self._gaps.size)
         # The series in the precision that transforms and quality tests need.
         self.light = np.empty((len(rows), self.size), np.float32 if self.size >= _LONG else float)
         spreads, covariances = [], []
         wind, other = np.empty((2, self.size))
-        for at, row in enumerate(rows):  # one by one, so that each stays in the cache
-            own = self._centre(row, other if at else wind)
+        for at in range(len(rows)):  # one by one, so that each stays in the cache
+            own = self._centre(at, other if at else wind)
             spreads.append(math.sqrt(dot(own, own) / self.count))
             if at:
                 covariances.append(dot(own, wind) / self.count)
@@ -64,10 +70,10 @@ class Pairs:
         self.correlation = covariances / self.scale
         self._lagged: Lagged | None = None
 
-    def _centre(self, row: np.ndarray, out: np.ndarray) -> np.ndarray:
+    def _centre(self, at: int, out: np.ndarray) -> np.ndarray:
         if self._gaps is None:
-            return np.subtract(row, row.sum() / self.count, out=out)
-        out[:] = row
+            return np.subtract(self._rows[at], self._sums[at] / self.count, out=out)
+        out[:] = self._rows[at]
         out[self._gaps] = 0
         out -= out.sum() / self.count
         out[self._gaps] = 0
@@ -77,8 +83,8 @@ class Pairs:
     def series(self) -> np.ndarray:
         """The series in float64."""
         series = np.empty(self.light.shape)
-        for own, row, spread in zip(series, self._rows, self.spread, strict=True):
-            np.multiply(self._centre(row, own), 1 / spread, out=own)
+        for at, own in enumerate(series):
+            np.multiply(self._centre(at, own), 1 / self.spread[at], out=own)
         return series
 
     @cached_property

@@ -35,7 +35,6 @@ class BlockFlag(IntFlag):
     NO_HUMIDITY = auto()
     ASSUMED_PRESSURE = auto()
     IMPLAUSIBLE_MEAN = auto()
-    HUMIDITY_DOMINATES = auto()
 
 
 def piece_sums(series: np.ndarray, pieces: int) -> np.ndarray:
