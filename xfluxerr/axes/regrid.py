@@ -40,8 +40,10 @@ def spread_ticks(stamps: np.ndarray, step: float | None) -> tuple[np.ndarray, fl
 
     The rows of one tick follow each other from its start, and those of the first up to its end.
     """
+    if np.count_nonzero(stamps[1:] != stamps[:-1]) + 1 > 0.6 * stamps.size:
+        return None
     starts = np.flatnonzero(np.diff(stamps, prepend=stamps[0] - 1))
-    if not 3 <= starts.size <= 0.6 * stamps.size:
+    if starts.size < 3:
         return None
     counts = np.diff(starts, append=stamps.size)
     tick, usual = float(np.median(np.diff(stamps[starts]))), round(np.median(counts[1:-1]))

@@ -60,18 +60,17 @@ def _spikes(row: np.ndarray, seconds: float) -> np.ndarray:
     middle, spread = _robust(row)
     if not spread > 0:
         return np.empty(0, int)
-    odd = np.flatnonzero(
-        (row > middle + _SPIKE / 2 * spread) | (row < middle - _SPIKE / 2 * spread)
-    )
+    limit = _SPIKE * 2 / 3 * spread
+    odd = np.flatnonzero((row > middle + limit) | (row < middle - limit))
+    if not odd.size:
+        return odd
     reach = math.ceil(_SPIKE_REACH / seconds - 1e-9)
     places = odd[:, None] + np.arange(-reach, reach + 1)
     near = np.where((places >= 0) & (places < row.size), row.take(places, mode="clip"), np.nan)
     near = np.sort(np.where(np.isnan(near), middle, near), axis=1)
     spiky = abs(row[odd] - near[:, reach]) > _SPIKE * spread
     spiky |= abs(row[odd] - middle) > _FAULT * spread
-    if odd.size > reach:
-        spiky |= _plateaus(row, odd, _SPIKE * spread)
-    return odd[spiky]
+    return odd[spiky | _plateaus(row, odd, _SPIKE * spread)]
 
 
 def _plateaus(row: np.ndarray, odd: np.ndarray, jump: float) -> np.ndarray:
@@ -110,7 +109,7 @@ def rotate(u: np.ndarray, v: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, int
     yaw, pitch = np.arctan2(north, east), np.arctan2(up, np.hypot(east, north))
     cy, sy, cp, sp = np.cos(yaw), np.sin(yaw), np.cos(pitch), np.sin(pitch)
     turn = np.array([[cp * cy, cp * sy, sp], [-sy, cy, 0], [-sp * cy, -sp * sy, cp]])
-    wind = np.einsum("ij,jk->ik", turn, [u, v, w])
+    wind = turn @ np.array([u, v, w])
     return wind, BlockFlag.STEEP_PITCH * bool(abs(pitch) > _STEEP)
 
 

@@ -156,7 +156,7 @@ def _convert(
             flags[name] |= flags["air"]
         _undilute(block, name, gas)
     for name in gases:
-        samples[name][np.isinf(samples[name])] = np.nan
+        np.copyto(samples[name], np.nan, where=np.isinf(samples[name]))
         if _implausible(samples[name], name):
             flags[name] |= BlockFlag.IMPLAUSIBLE_MEAN
     return float(means(samples["air"])[0]), float(np.mean(vapour))

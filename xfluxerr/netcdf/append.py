@@ -22,7 +22,7 @@ from xfluxerr.netcdf.store import (
     writing,
 )
 from xfluxerr.readers.netcdf import open_axes
-from xfluxerr.readers.netcdf_strings import opened_apart
+from xfluxerr.readers.netcdf_handles import opened_apart
 
 
 def append(ds: xr.Dataset, target: Path, overwrite: bool, suffix: str | None, written: str) -> None:

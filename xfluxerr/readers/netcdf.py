@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xfluxerr._errors import InputError
 from xfluxerr.axes import regrid
 from xfluxerr.axes.stamps import is_folded
 from xfluxerr.axes.step import DAY, is_even
 from xfluxerr.readers import netcdf_time
-from xfluxerr.readers.netcdf_strings import string_variables
+from xfluxerr.readers.netcdf_handles import open_netcdf
 from xfluxerr.readers.records import NO_STAMP, Log
 from xfluxerr.readers.sources import is_zarr
 
@@ -52,29 +51,17 @@ def open_axes(path: str | os.PathLike[str]) -> tuple[xr.Dataset, dict[str, str]]
 
 def open_stored(path: str) -> xr.Dataset:
     """The file with only its packing and declared missing values decoded."""
-    engine = "zarr" if is_zarr(path) else "netcdf4"
-    if engine not in xr.backends.list_engines():
+    zarr = is_zarr(path)
+    if zarr and "zarr" not in xr.backends.list_engines():
         raise InputError("is a Zarr store, which needs zarr: pip install zarr.")
-    options: dict[str, Any] = {
-        **_UNINDEXED,
-        **({"consolidated": False} if engine == "zarr" else {}),
-    }
+    options = {**_UNINDEXED, "decode_times": False, "decode_timedelta": False, "cache": False}
     try:
-        with NETCDF4_PYTHON_LOCK:
-            strings = xr.Dataset() if engine == "zarr" else string_variables(path)
-        stored = xr.open_dataset(
-            path,
-            drop_variables=list(map(str, strings.variables)),
-            engine=engine,
-            decode_times=False,
-            decode_timedelta=False,
-            cache=False,
-            **options,
-        )
+        if zarr:
+            ds = xr.open_dataset(path, engine="zarr", consolidated=False, **options)
+        else:
+            ds = open_netcdf(path, **options)
     except (OSError, ValueError, RuntimeError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"cannot be read as NetCDF; it may be cut or corrupt ({error}).") from None
-    ds = stored.assign_coords(strings.coords).assign(strings.data_vars.variables)
-    ds.set_close(stored.close)
     version = ds.attrs.get("xfluxerr_format_version", NEWEST_VERSION)
     if not isinstance(version, int | float | np.number) or version > NEWEST_VERSION:
         ds.close()

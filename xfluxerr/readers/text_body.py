@@ -14,7 +14,7 @@ from xfluxerr.readers.sources import MAX_LINE
 from xfluxerr.readers.stamps import ISO
 from xfluxerr.readers.text_header import MISSING_WORDS, Layout, is_text, split
 
-_BLOCK = MAX_LINE  # larger ones fall out of the cache
+_BLOCK = 1 << 22  # bytes: a usual raw file in one piece, whose columns need no joining
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _WORDS = sorted({word.lower() for word in MISSING_WORDS} | {"inf", "-inf", "+inf"})
 _RESPELLED = {
