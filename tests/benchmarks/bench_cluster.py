@@ -27,14 +27,18 @@ def peak_megabytes():
 
 
 def run(path, days, workers):
-    """The wall time, and the largest peak memory of any of some fresh workers."""
+    """The least wall time of three runs, and the largest peak memory of some fresh workers."""
     raw = xfluxerr.open_archive(path).isel(day=slice(days))
     fluxes = raw.fluxerr.flux_error(pressure=100, measure="dry_mole_fraction")
     with Client(n_workers=workers, **LOCAL) as client:
-        client.run(lambda: xfluxerr.__version__)  # imports are not part of the job
-        start = time.perf_counter()
-        assert fluxes.compute().FC_error.count() == 48 * days
-        return time.perf_counter() - start, max(client.run(peak_megabytes).values())
+        times = []
+        for _ in range(3):
+            start = time.perf_counter()
+            assert fluxes.compute().FC_error.count() == 48 * days
+            times.append(time.perf_counter() - start)
+            while any(client.has_what().values()):  # or the next run would reuse these results
+                time.sleep(0.1)
+        return min(times), max(client.run(peak_megabytes).values())
 
 
 def main(folder):

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xfluxerr._errors import InputError
 from xfluxerr.axes.gather import Piece, Reading, run_blocks
+from xfluxerr.axes.graph import Task, as_array
 from xfluxerr.axes.step import DAY, spell
 from xfluxerr.axes.timeline import Slots, Timeline, declared_codes
 
@@ -151,47 +152,25 @@ class Blocks:
         outputs: int,
     ) -> Any:
         """One task for each chunk, which also takes the neighbours that its blocks reach into."""
-        import dask.array as da
-        from dask.base import tokenize
-        from dask.highlevelgraph import HighLevelGraph
-
         lazy = xr.unify_chunks(*(xr.DataArray(each) for each in variables if each.chunks))
         chunks = {dim: sizes for each in lazy for dim, sizes in each.chunksizes.items()}
         for each in variables:
             chunks = {dim: (size,) for dim, size in each.sizes.items()} | chunks
-        arrays = [each.chunk({dim: chunks[dim] for dim in each.dims}).data for each in variables]
-        name = "blocks-" + tokenize(
-            run,
-            [each.name for each in arrays],
-            self.edges,
-            self.days,
-            self.line.slots,
-            self.line.days,
-        )
+        variables = [each.chunk({dim: chunks[dim] for dim in each.dims}) for each in variables]
         others = dims[: -len(self.line.dims)]
         plan = list(self._plan(chunks))
-        graph = {}
+        tasks = {}
         for outer in np.ndindex(*(len(chunks[dim]) for dim in others)):
             shape = tuple(chunks[dim][at] for dim, at in zip(others, outer, strict=True))
             for inner, bases, edges, needed in plan:
-                places = [dict(zip(dims, (*outer, *index), strict=True)) for index in needed]
-                sources = [
-                    [
-                        (array.name, *(place[dim] for dim in each.dims))
-                        for array, each in zip(arrays, variables, strict=True)
-                    ]
-                    for place in places
-                ]
-                graph[name, *outer, *inner, 0] = (
-                    partial(run, shape, bases, edges, list(needed.values())),
-                    sources,
-                )
+                arguments = shape, bases, edges, list(needed.values())
+                tasks[*outer, *inner] = Task(arguments, [(*outer, *index) for index in needed])
         own = [tuple(edges.size - 1 for inner, _, edges, _ in plan if not any(inner[:-1]))]
         if self.line.days is not None:
             own.insert(0, tuple(len(bases) for inner, bases, _, _ in plan if inner[1] == 0))
         layout = (*(chunks[dim] for dim in others), *own, (width,))
-        whole = HighLevelGraph.from_collections(name, graph, arrays)  # type: ignore[arg-type]
-        stacked = da.Array(whole, name, layout, meta=np.empty((0,) * len(layout)))
+        clock = self.edges, self.days, self.line.slots, self.line.days
+        stacked = as_array(run, tasks, variables, dims, layout, clock)
         # Each output costs a task per chunk, so results are gathered into fewer chunks first.
         group = -(-outputs // _SPLITS_PER_CHUNK)
         merged = {len(others): tuple(map(sum, _groups(own[0], group)))}

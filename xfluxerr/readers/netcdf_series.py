@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import dask.base
@@ -125,13 +126,10 @@ def named(
         variable = ds.variables[old[i]]
         if old[i] in codes:
             kind = variable.dtype if variable.dtype.kind == "f" else np.dtype(float)
-            variable = xr.apply_ufunc(
-                _masked,
-                variable,
-                kwargs={"codes": codes[old[i]], "kind": kind},
-                dask="parallelized",
-                output_dtypes=[kind],
-            )
+            mask, data = partial(_masked, codes=codes[old[i]], kind=kind), variable.data
+            # Unlike apply_ufunc, map_blocks lets dask fuse the reading with what follows.
+            data = data.map_blocks(mask, dtype=kind) if variable.chunks else mask(data)
+            variable = variable.copy(deep=False, data=data)
         variable = field.converted(variable).copy(deep=False)
         variable.attrs, variable.encoding = field.attrs, {}
         variables[field.name] = variable
