@@ -1,6 +1,6 @@
 """Table 1 of Rannik et al. (2016), the intervals' coverage, and the effect of gaps.
 
-Usage: python tests/validation/covariance_tables.py [BLOCKS]    (10,000 a case: about an hour)
+Usage: python tests/validation/covariance_tables.py [BLOCKS]    (10,000 a case: half an hour)
 """
 
 import sys
