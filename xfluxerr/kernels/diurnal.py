@@ -43,9 +43,8 @@ class Cells(NamedTuple):
         sizes = np.ceil(np.log2(counts.clip(1)))  # cells of like size need little padding
         for size in np.unique(sizes[counts > 0]):
             alike = np.flatnonzero((sizes == size) & (counts > 0))
-            for cells in np.array_split(
-                alike, min(-(-counts[alike].sum() // _AT_ONCE), alike.size)
-            ):
+            parts = min(-(-int(counts[alike].sum()) // _AT_ONCE), alike.size)
+            for cells in np.array_split(alike, parts):
                 day = np.arange(counts[cells].max())[:, None]
                 groups.append(
                     (cells, order[np.where(day < counts[cells], starts[cells] + day, -1)])

@@ -26,7 +26,7 @@ class _Groups(NamedTuple):
 
     dim: str
     codes: xr.DataArray
-    coords: dict[str, xr.Variable]
+    coords: dict[str, Any]
 
 
 def comparison_error(
