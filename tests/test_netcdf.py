@@ -266,3 +266,13 @@ assert xfluxerr.open_dataset(path).site.values.tolist() == ["Hyytiälä", "b"]
 def test_a_file_with_string_labels_may_be_open_elsewhere(path):
     # In a process of its own, since the failure is a crash in HDF5.
     assert subprocess.run([sys.executable, "-c", TWO_HANDLES, path], timeout=120).returncode == 0
+
+
+def test_a_new_opening_sees_the_new_file_while_the_old_one_is_open(ds, path):
+    ds.fluxerr.to_netcdf(path)
+    with xr.open_dataset(path) as old:
+        old.fluxerr.diurnal_error("FC").fluxerr.to_netcdf(path, mode="a")
+        assert "FC_diurnal_error" in xr.load_dataset(path)
+        np.testing.assert_array_equal(old.TA, ds.TA)
+        (ds[["FC"]] * 2).fluxerr.to_netcdf(path)
+        np.testing.assert_array_equal(xr.load_dataset(path).FC, 2 * ds.FC)

@@ -166,7 +166,7 @@ def _nanoseconds(cells: Any) -> np.ndarray:
     stamps = cells.to_numpy(zero_copy_only=False)
     if stamps.dtype != "M8[ns]":
         wild = (stamps < np.datetime64("1700")) | (stamps > np.datetime64("2250"))
-        stamps = np.where(wild, np.datetime64("NaT"), stamps).astype("M8[ns]")
+        stamps = np.where(wild, np.array("NaT", stamps.dtype), stamps).astype("M8[ns]")
     return stamps.view(np.int64)
 
 
