@@ -66,8 +66,8 @@ def _forget_shared_handles(target: Path) -> None:
     From 2026.12 on, xarray gives all who open a path one handle, which now shows the old file.
     """
     for key in list(FILE_CACHE):
-        parts = getattr(key, "tuple_value", ())
-        if parts[-1:] == ("shared",) and os.path.realpath(parts[1][0]) == str(target):
+        shared = isinstance(key, list) and key[-1] == "shared"
+        if shared and isinstance(key[1][0], str) and os.path.realpath(key[1][0]) == str(target):
             with NETCDF4_PYTHON_LOCK:
                 if (handle := FILE_CACHE.pop(key, None)) is not None:
                     handle.close()
